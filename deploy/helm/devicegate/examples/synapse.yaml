@@ -1,0 +1,8 @@
+# Synapse's own image with its configuration in a Secret, and the embedded store.
+image: registry.example.org/devicegate:dev
+homeserver:
+  image: matrixdotorg/synapse:v1.98.0
+  configSecret: synapse-config
+  env:
+    - name: SYNAPSE_CONFIG_PATH
+      value: /config/homeserver.yaml

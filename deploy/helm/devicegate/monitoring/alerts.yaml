@@ -1,0 +1,75 @@
+# A plain Prometheus rule file for a scrape job named devicegate. The chart puts in its own job's name.
+groups:
+  - name: devicegate
+    rules:
+      - alert: DevicegateDown
+        expr: absent(up{job="devicegate"} == 1)
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: No devicegate replica answers Prometheus.
+          description: If none is running, no client can reach the homeserver.
+
+      - alert: DevicegateStoreDown
+        expr: devicegate_store_up{job="devicegate"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: devicegate cannot use its store.
+          description: Clients get 503 and stay logged in. Run `devicegate doctor`.
+
+      - alert: DevicegateStoreLostData
+        # The second half catches a loss noticed before the replica's first scrape.
+        expr: |
+          increase(devicegate_store_resets_total{job="devicegate"}[1h]) > 0
+          or (devicegate_store_resets_total{job="devicegate"} > 0
+            unless devicegate_store_resets_total{job="devicegate"} offset 1h)
+        labels: {severity: critical}
+        annotations:
+          summary: devicegate's store was emptied.
+          description: Device names and revocations not yet sent to the homeserver are gone. Restore a backup.
+
+      - alert: DevicegateStoreErrors
+        expr: sum by (job) (rate(devicegate_store_errors_total{job="devicegate"}[5m])) > 0.1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Store operations keep failing.
+          description: Some requests get 503. The log names the cause.
+
+      - alert: DevicegateStoreSlow
+        expr: |
+          histogram_quantile(0.99, sum by (job, le) (
+            rate(devicegate_store_operation_duration_seconds_bucket{job="devicegate", operation="check"}[5m])
+          )) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: One token check in a hundred takes over 50 ms.
+          description: Every request with a token waits for a check. Look at the store's load and network.
+
+      - alert: DevicegateHomeserverUnreachable
+        expr: sum by (job) (rate(devicegate_upstream_errors_total{job="devicegate"}[2m])) > 0.05
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Requests to the homeserver keep failing.
+          description: Clients get 502 or 504 and stay logged in. Check the homeserver.
+
+      - alert: DevicegateServerErrors
+        expr: |
+          sum by (job) (rate(devicegate_requests_total{job="devicegate", code="5xx"}[5m]))
+            / sum by (job) (rate(devicegate_requests_total{job="devicegate"}[5m])) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 5% of requests end in a server error.
+          description: If no other devicegate alert fires, the errors are the homeserver's own.
+
+      - alert: DevicegateLogoutQueueStuck
+        expr: max by (job) (min_over_time(devicegate_logout_queue_depth{job="devicegate"}[5m])) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Revoked tokens are not being logged out at the homeserver.
+          description: devicegate refuses them, but they would work again without it. Check the homeserver and the seal key.

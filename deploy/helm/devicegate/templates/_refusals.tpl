@@ -1,0 +1,58 @@
+{{/* Combinations that would install and then fail, or leak a secret. values.schema.json checks single values. */}}
+{{- define "devicegate.refusals" -}}
+{{- $several := gt (int .Values.replicas) 1 }}
+{{- if not .Values.image }}
+  {{- fail "image is required: no devicegate image is published, so build deploy/Dockerfile and push it to your registry" }}
+{{- end }}
+{{- if not .Values.homeserver.image }}
+  {{- fail "homeserver.image is required" }}
+{{- end }}
+{{- if has (toString (int .Values.homeserver.port)) (list (include "devicegate.clientPort" .) (include "devicegate.opsPort" .)) }}
+  {{- fail "homeserver.port is one of devicegate's own ports: move the homeserver to another" }}
+{{- end }}
+
+{{- if not .Values.redis.url }}
+  {{- if $several }}
+    {{- fail "the embedded store serves one replica: set redis.url, or replicas to 1" }}
+  {{- end }}
+  {{- if eq .Values.strategy "RollingUpdate" }}
+    {{- fail "the embedded store is locked by the old pod during a rolling update: set redis.url, or strategy to Recreate" }}
+  {{- end }}
+  {{- range $name, $value := .Values.redis }}
+    {{- if $value }}{{ fail (printf "redis.%s needs redis.url" $name) }}{{ end }}
+  {{- end }}
+{{- end }}
+{{- if regexMatch "://[^@]*:.*@" .Values.redis.url }}
+  {{- fail "redis.url holds a password, which would show in the pod's environment: name a Secret in redis.password" }}
+{{- end }}
+{{- if ne (empty .Values.redis.tlsCert) (empty .Values.redis.tlsKey) }}
+  {{- fail "redis.tlsCert and redis.tlsKey go together" }}
+{{- end }}
+
+{{- with .Values.homeserver.persistence }}
+  {{- if and .enabled (not .existingClaim) (or $several (eq $.Values.strategy "RollingUpdate")) }}
+    {{- fail "the homeserver's volume serves one pod at a time: name a ReadWriteMany claim in homeserver.persistence.existingClaim, or set homeserver.persistence.enabled to false" }}
+  {{- end }}
+{{- end }}
+
+{{- range $name, $_ := .Values.settings }}
+  {{- if hasPrefix "DEVICEGATE_" $name }}
+    {{- fail (printf "settings.%s: leave out the DEVICEGATE_ prefix" $name) }}
+  {{- end }}
+  {{- if regexMatch "^(SEAL_KEY|OLD_SEAL_KEYS|ADMIN_TOKEN|REDIS_URL|REDIS_PASSWORD|REDIS_SENTINEL_PASSWORD)$|_FILE$" $name }}
+    {{- fail (printf "settings.%s: secrets and files come from the secrets and redis values" $name) }}
+  {{- end }}
+  {{- if has $name (list "UPSTREAM_URL" "LISTEN_ADDR" "OPS_ADDR" "DATA_DIR") }}
+    {{- fail (printf "settings.%s: the chart sets this itself" $name) }}
+  {{- end }}
+{{- end }}
+
+{{- with .Values.monitoring }}
+  {{- if and .alerts.enabled (not .serviceMonitor.enabled) }}
+    {{- fail "monitoring.alerts reads the ServiceMonitor's job: set monitoring.serviceMonitor.enabled" }}
+  {{- end }}
+  {{- if and .serviceMonitor.enabled $.Values.networkPolicy.enabled (not $.Values.networkPolicy.opsFrom) }}
+    {{- fail "the NetworkPolicy would block Prometheus: name it in networkPolicy.opsFrom" }}
+  {{- end }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,34 @@
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ include "devicegate.name" . }}
+  namespace: {{ quote .Release.Namespace }}
+  labels: {{- include "devicegate.labels" . | nindent 4 }}
+  {{- with .Values.service.annotations }}
+  annotations: {{- toYaml . | nindent 4 }}
+  {{- end }}
+spec:
+  type: {{ .Values.service.type }}
+  selector: {{- include "devicegate.selector" . | nindent 4 }}
+  ports:
+    - name: http
+      port: {{ int .Values.service.port }}
+      targetPort: {{ include "devicegate.clientPort" . }}
+---
+# Apart from the Service above, so that making that one a LoadBalancer does not publish the admin API.
+apiVersion: v1
+kind: Service
+metadata:
+  name: {{ include "devicegate.opsService" . }}
+  namespace: {{ quote .Release.Namespace }}
+  labels:
+    {{- include "devicegate.labels" . | nindent 4 }}
+    app.kubernetes.io/component: ops
+spec:
+  clusterIP: None
+  publishNotReadyAddresses: true
+  selector: {{- include "devicegate.selector" . | nindent 4 }}
+  ports:
+    - name: ops
+      port: {{ include "devicegate.opsPort" . }}
+      targetPort: {{ include "devicegate.opsPort" . }}

@@ -1,0 +1,116 @@
+# Required. No image is published: build deploy/Dockerfile and push it to your registry.
+image: ""
+imagePullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# devicegate's own. It reads the memory limit from its cgroup and collects garbage to stay under it.
+resources:
+  requests:
+    cpu: 100m
+    memory: 64Mi
+  limits:
+    memory: 512Mi
+
+# Any other setting of docs/configuration.md, without the DEVICEGATE_ prefix. For example:
+#   TRUSTED_PROXIES: 10.42.0.0/16
+#   UNKNOWN_TOKENS: reject
+settings: {}
+
+secrets:
+  # A Secret with the keys seal-key and admin-token. Unset, the chart makes one at install and keeps
+  # it. Set it if you deploy with `helm template` or Argo CD, which would make new keys every time.
+  existingSecret: ""
+  # While rotating the seal key: also read that Secret's old-seal-keys.
+  oldSealKeys: false
+
+redis:
+  # Unset: the embedded store. The mode, user name and the like go under `settings`.
+  url: ""
+  # Each is {name: SECRET, key: KEY}.
+  password: {}
+  sentinelPassword: {}
+  tlsCA: {}
+  tlsCert: {}
+  tlsKey: {}
+
+# The embedded store's volume, unused with Redis. Uninstalling keeps it.
+persistence:
+  existingClaim: ""
+  storageClass: ""
+  size: 1Gi
+
+homeserver:
+  # Required.
+  image: ""
+  imagePullPolicy: IfNotPresent
+  command: []
+  args: []
+  env: []
+  envFrom: []
+  # Its plain HTTP port. Bind it to 127.0.0.1, so that only devicegate can reach it.
+  port: 8008
+  # A Secret to mount at /config.
+  configSecret: ""
+  # Mounted at /data. Uninstalling keeps it.
+  persistence:
+    enabled: true
+    existingClaim: ""
+    storageClass: ""
+    size: 10Gi
+  # More of the pod's volumes, and where the homeserver mounts them.
+  volumes: []
+  volumeMounts: []
+  resources:
+    requests:
+      cpu: 250m
+      memory: 512Mi
+  securityContext:
+    allowPrivilegeEscalation: false
+    readOnlyRootFilesystem: true
+    capabilities:
+      drop: [ALL]
+
+# More than one replica, or RollingUpdate, needs Redis and a homeserver that can run twice.
+replicas: 1
+strategy: Recreate
+# The homeserver stops first, then devicegate, which takes up to 23 s by default.
+terminationGracePeriodSeconds: 60
+
+podSecurityContext:
+  runAsNonRoot: true
+  runAsUser: 991
+  runAsGroup: 991
+  fsGroup: 991
+  fsGroupChangePolicy: OnRootMismatch
+  seccompProfile:
+    type: RuntimeDefault
+podAnnotations: {}
+nodeSelector: {}
+tolerations: []
+affinity: {}
+
+service:
+  type: ClusterIP
+  port: 8008
+  annotations: {}
+
+networkPolicy:
+  enabled: true
+  # NetworkPolicy peers that may send Matrix traffic. Empty: anyone.
+  clientsFrom: []
+  # Peers that may reach the metrics and the admin API. Empty: no one.
+  opsFrom: []
+
+# The first two need the Prometheus Operator, and the third Grafana's dashboard sidecar.
+monitoring:
+  serviceMonitor:
+    enabled: false
+    interval: 30s
+    labels: {}
+  alerts:
+    enabled: false
+    labels: {}
+  dashboard:
+    enabled: false
+    labels:
+      grafana_dashboard: "1"

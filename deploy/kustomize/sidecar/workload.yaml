@@ -1,0 +1,60 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: the-target-decides
+spec:
+  template:
+    metadata:
+      labels:
+        devicegate: enabled
+    spec:
+      enableServiceLinks: false
+      initContainers:
+        - name: devicegate
+          # No image is published, and .invalid never resolves: give your own build under `images`.
+          image: image.invalid/devicegate
+          restartPolicy: Always
+          resources:
+            requests:
+              cpu: 100m
+              memory: 64Mi
+            limits:
+              memory: 512Mi
+          envFrom:
+            - configMapRef: {name: devicegate, optional: true}
+          env:
+            - {name: DEVICEGATE_LISTEN_ADDR, value: ":8009"}
+            - {name: DEVICEGATE_OPS_ADDR, value: ":9009"}
+            - {name: DEVICEGATE_SEAL_KEY_FILE, value: /etc/devicegate/seal-key}
+            - {name: DEVICEGATE_ADMIN_TOKEN_FILE, value: /etc/devicegate/admin-token}
+          ports:
+            - {name: devicegate, containerPort: 8009}
+            - {name: devicegate-ops, containerPort: 9009}
+          # The homeserver starts once this passes, so it must not ask the homeserver.
+          startupProbe:
+            httpGet: {path: /healthz, port: devicegate-ops}
+            periodSeconds: 1
+            failureThreshold: 120
+          livenessProbe:
+            httpGet: {path: /healthz, port: devicegate-ops}
+            timeoutSeconds: 3
+          readinessProbe:
+            httpGet: {path: /readyz, port: devicegate-ops}
+            periodSeconds: 5
+            timeoutSeconds: 3
+          securityContext:
+            runAsNonRoot: true
+            runAsUser: 65532
+            runAsGroup: 65532
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+            seccompProfile:
+              type: RuntimeDefault
+          volumeMounts:
+            - {name: devicegate-secrets, mountPath: /etc/devicegate, readOnly: true}
+      volumes:
+        - name: devicegate-secrets
+          secret:
+            secretName: devicegate
