@@ -1,0 +1,121 @@
+package standin
+
+import (
+	"crypto/rand"
+	"strings"
+	"time"
+)
+
+// database is everything that the server remembers. Server.mu guards it.
+type database struct {
+	macaroonKey   []byte
+	lastMintedMS  int64
+	lastRowID     int64
+	nextToken     string
+	nextGuest     int
+	users         map[string]*user
+	foldedUsers   map[string]*user
+	emails        map[string]*user
+	accessTokens  map[string]*accessToken
+	refreshTokens map[string]*refreshToken
+	openIDTokens  map[string]string
+	sessions      map[string]*authSession
+	rooms         map[string]map[string]bool
+	transactions  map[string]reply
+	events        []event
+	newEvents     chan struct{}
+	waitingPolls  int
+	uploads       map[string]storedUpload
+}
+
+type user struct {
+	id, password, displayName string
+	guest, deactivated        bool
+	devices                   map[string]*device
+	filters                   []object
+	inviteRule                object
+}
+
+type accessToken struct {
+	TokenRow
+	expires time.Time
+	// replaces is the refresh token that dies when this token is first used.
+	replaces string
+}
+
+type refreshToken struct {
+	userID, deviceID string
+	accessToken      string
+	// successor is the refresh token last issued in exchange for this one.
+	successor string
+	replaces  string
+	spent     bool
+}
+
+func newDatabase() database {
+	return database{
+		macaroonKey:   []byte(rand.Text()),
+		users:         map[string]*user{},
+		foldedUsers:   map[string]*user{},
+		emails:        map[string]*user{},
+		accessTokens:  map[string]*accessToken{},
+		refreshTokens: map[string]*refreshToken{},
+		openIDTokens:  map[string]string{},
+		sessions:      map[string]*authSession{},
+		rooms:         map[string]map[string]bool{},
+		transactions:  map[string]reply{},
+		newEvents:     make(chan struct{}),
+		uploads:       map[string]storedUpload{},
+	}
+}
+
+// UserID returns the full ID for a localpart. A full ID is returned as it is.
+func UserID(name string) string {
+	if strings.HasPrefix(name, "@") {
+		return name
+	}
+	return "@" + name + ":" + ServerName
+}
+
+// addUser creates the account, or makes an existing one a registered user's with that password.
+func (d *database) addUser(id, password string) *user {
+	account := d.users[id]
+	if account == nil {
+		account = &user{id: id, devices: map[string]*device{}, inviteRule: object{}}
+		d.users[id], d.foldedUsers[strings.ToLower(id)] = account, account
+	}
+	account.password, account.guest = password, false
+	return account
+}
+
+// checkPassword ignores the case of the name, and returns nil for a wrong name or password.
+func (d *database) checkPassword(name, password string) *user {
+	account := d.foldedUsers[strings.ToLower(UserID(name))]
+	if account == nil || account.deactivated || account.password == "" || account.password != password {
+		return nil
+	}
+	return account
+}
+
+// deleteAccessTokens removes a user's access tokens, all but spared.
+func (d *database) deleteAccessTokens(userID, spared string) {
+	for token, row := range d.accessTokens {
+		if row.UserID == userID && token != spared {
+			delete(d.accessTokens, token)
+		}
+	}
+}
+
+func randomLetters(alphabet string, n int) string {
+	letters := make([]byte, n)
+	_, _ = rand.Read(letters)
+	for i, b := range letters {
+		letters[i] = alphabet[int(b)%len(alphabet)]
+	}
+	return string(letters)
+}
+
+const (
+	capitals  = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+	mixedCase = capitals + "abcdefghijklmnopqrstuvwxyz"
+)
