@@ -33,7 +33,7 @@ func run(t testing.TB, binary, dir string, settings Settings, stdin io.Reader, a
 	defer cancel()
 	var stdout, stderr strings.Builder
 	command := exec.CommandContext(ctx, binary, args...)
-	command.Dir, command.Env, command.SysProcAttr = dir, settings.environment(), dieWithParent()
+	command.Dir, command.Env, command.SysProcAttr = dir, settings.environment(), DieWithParent()
 	command.Stdin, command.Stdout, command.Stderr = stdin, &stdout, &stderr
 	if err := command.Run(); command.ProcessState == nil || ctx.Err() != nil {
 		t.Fatalf("devicegate %v: %v\n%s", args, err, &stderr)

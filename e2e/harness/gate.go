@@ -62,7 +62,7 @@ func (g *Gate) launch(t testing.TB) (listening Object) {
 	t.Helper()
 	earlier := len(g.Logs("listening"))
 	command, exited := exec.Command(g.binary), make(chan struct{})
-	command.Dir, command.Env, command.SysProcAttr = g.dir, g.settings.environment(), dieWithParent()
+	command.Dir, command.Env, command.SysProcAttr = g.dir, g.settings.environment(), DieWithParent()
 	command.Stdout, command.Stderr = &g.output, &g.output
 	if err := command.Start(); err != nil {
 		t.Fatalf("start devicegate: %v", err)

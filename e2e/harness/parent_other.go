@@ -4,5 +4,5 @@ package harness
 
 import "syscall"
 
-// dieWithParent needs Linux. Elsewhere only the test's cleanup ends a child.
-func dieWithParent() *syscall.SysProcAttr { return nil }
+// DieWithParent needs Linux. Elsewhere only the test's cleanup ends a child.
+func DieWithParent() *syscall.SysProcAttr { return nil }
