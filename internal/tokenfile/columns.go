@@ -63,9 +63,11 @@ func (c columns) ambiguity(line int) error {
 	return fmt.Errorf("line %d: the header has more than one %s column; keep one", line, c.repeated)
 }
 
-// lack is the error for a header with only one of the two needed columns.
+// lack is the error for a line that is almost a header.
 func (c columns) lack() error {
 	switch {
+	case c.complete():
+		return errors.New("cannot tell what separates the header's columns; export the table as CSV in UTF-8")
 	case c.user != absent && c.token == absent:
 		return errors.New("the header has user_id but no token (or access_token) column")
 	case c.token != absent && c.user == absent:

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"unicode"
 )
 
 // delimited is CSV and its relatives, psql's unaligned output and sqlite3's list.
@@ -23,6 +24,10 @@ var (
 
 func newDelimited(header string) *delimited {
 	for _, separator := range []string{",", ";", "\t", "|", " "} {
+		// The bars of a box saved in a code page would pass for columns.
+		if separator == " " && strings.ContainsFunc(header, func(r rune) bool { return r > unicode.MaxASCII }) {
+			break
+		}
 		d := &delimited{separator: separator, quote: `"`}
 		if strings.HasPrefix(header, "'") {
 			d.quote = "'"

@@ -83,6 +83,7 @@ func TestUnusableFileSaysWhatIsMissing(t *testing.T) {
 		"user_id,token,access_token\n":      "more than one token",
 		"user_id,token\n$A,$a\nuser_id,user_id,token\n": "line 3: the header has more than one user_id",
 		`[{"user_id":"$A","token":"$a"}]`:               "JSON",
+		"\xb3 user_id  \xb3 token \xb3\n":               "UTF-8",
 		"SQLite format 3\x00\x10\x00":                   "sqlite3 -header -csv",
 		"PK\x03\x04":                                    "save it as CSV",
 		"\x1f\x8b\x08":                                  "gunzip",

@@ -89,7 +89,8 @@ func headerFollows(in *lines, first layout) bool {
 }
 
 func headerLack(text string) error {
-	if !strings.ContainsAny(text, ",;\t|│") && len(words(text)) > 1 && !strings.Contains(text, "  ") {
+	isSentence := !strings.ContainsAny(text, ",;\t|│") && len(words(text)) > 1 && !strings.Contains(text, "  ")
+	if isSentence {
 		return nil
 	}
 	return findColumns(words(text)).lack()
