@@ -1,0 +1,154 @@
+//go:build deploy
+
+package deploy
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	core "k8s.io/api/core/v1"
+	networking "k8s.io/api/networking/v1"
+	meta "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/labels"
+)
+
+func is[T comparable](pointer *T, value T) bool { return pointer != nil && *pointer == value }
+
+func TestEveryInstallationIsLockedDown(t *testing.T) {
+	t.Parallel()
+	eachInstallation(t, func(t *testing.T, m manifests) {
+		t.Run("devicegate is a native sidecar with resources", func(t *testing.T) { expectNativeSidecar(t, m) })
+		t.Run("the pod fits the restricted profile", func(t *testing.T) { expectRestricted(t, m.pod(t).Spec) })
+		t.Run("only devicegate has its secrets, as files", func(t *testing.T) { expectPrivateSecrets(t, m) })
+		t.Run("Services lead only to devicegate", func(t *testing.T) { expectServicesAtSidecar(t, m) })
+		t.Run("the policy opens only devicegate", func(t *testing.T) { expectPolicyAtSidecar(t, m) })
+	})
+}
+
+func expectNativeSidecar(t *testing.T, m manifests) {
+	sidecar := m.sidecar(t)
+	if !is(sidecar.RestartPolicy, core.ContainerRestartPolicyAlways) {
+		t.Error("without restartPolicy Always, the homeserver would wait for devicegate to exit")
+	}
+	requests, limits := sidecar.Resources.Requests, sidecar.Resources.Limits
+	if requests.Cpu().IsZero() || requests.Memory().IsZero() || limits.Memory().Cmp(*requests.Memory()) < 0 {
+		t.Errorf("got %v, want both requests and a memory limit above its request", sidecar.Resources)
+	}
+	if !is(m.pod(t).Spec.EnableServiceLinks, false) {
+		t.Error("a Service named devicegate would add DEVICEGATE_* variables")
+	}
+}
+
+func expectRestricted(t *testing.T, pod core.PodSpec) {
+	if pod.HostNetwork || pod.HostPID || pod.HostIPC {
+		t.Error("the pod shares a namespace with its host")
+	}
+	for _, volume := range pod.Volumes {
+		if volume.Secret == nil && volume.Projected == nil && volume.EmptyDir == nil && volume.PersistentVolumeClaim == nil {
+			t.Errorf("volume %s is of an unexpected type", volume.Name)
+		}
+	}
+	for _, container := range slices.Concat(pod.InitContainers, pod.Containers) {
+		own := cmp.Or(container.SecurityContext, &core.SecurityContext{})
+		seccomp := cmp.Or(own.SeccompProfile, pod.SecurityContext.SeccompProfile, &core.SeccompProfile{})
+		capabilities := cmp.Or(own.Capabilities, &core.Capabilities{})
+		for rule, holds := range map[string]bool{
+			"run as non-root": is(cmp.Or(own.RunAsNonRoot, pod.SecurityContext.RunAsNonRoot), true) &&
+				!is(cmp.Or(own.RunAsUser, pod.SecurityContext.RunAsUser), 0),
+			"forbid gaining privileges": is(own.AllowPrivilegeEscalation, false) && !is(own.Privileged, true),
+			"drop all capabilities":     slices.Contains(capabilities.Drop, "ALL") && len(capabilities.Add) == 0,
+			"use the default seccomp":   seccomp.Type == core.SeccompProfileTypeRuntimeDefault,
+			"have a read-only root":     is(own.ReadOnlyRootFilesystem, true),
+			"stay off host ports":       !slices.ContainsFunc(container.Ports, func(p core.ContainerPort) bool { return p.HostPort != 0 }),
+		} {
+			if !holds {
+				t.Errorf("container %s does not %s", container.Name, rule)
+			}
+		}
+	}
+}
+
+func expectPrivateSecrets(t *testing.T, m manifests) {
+	settings := m.settings(t)
+	for _, name := range []string{"SEAL_KEY", "ADMIN_TOKEN"} {
+		if settings[name] != "" || settings[name+"_FILE"] == "" {
+			t.Errorf("%s does not come from a file", name)
+		}
+	}
+	for _, container := range m.pod(t).Spec.Containers {
+		for _, mount := range container.VolumeMounts {
+			if strings.HasPrefix(mount.Name, "devicegate") {
+				t.Errorf("container %s mounts %s", container.Name, mount.Name)
+			}
+		}
+	}
+}
+
+func expectServicesAtSidecar(t *testing.T, m manifests) {
+	clientPort, opsPort := m.port(t, "LISTEN_ADDR"), m.port(t, "OPS_ADDR")
+	clientRoutes := 0
+	for _, service := range all[core.Service](m) {
+		expectSelects(t, meta.LabelSelector{MatchLabels: service.Spec.Selector}, m.pod(t).Labels)
+		for _, port := range service.Spec.Ports {
+			switch target := int(port.TargetPort.IntVal); {
+			case target == clientPort:
+				clientRoutes++
+			case target != opsPort || service.Spec.ClusterIP != core.ClusterIPNone:
+				t.Errorf("Service %s leads to port %s", service.Name, &port.TargetPort)
+			}
+		}
+	}
+	if clientRoutes != 1 {
+		t.Errorf("%d Service ports lead to devicegate's client port, want 1", clientRoutes)
+	}
+}
+
+func expectPolicyAtSidecar(t *testing.T, m manifests) {
+	policy := only[networking.NetworkPolicy](t, m).Spec
+	expectSelects(t, policy.PodSelector, m.pod(t).Labels)
+	admitsClients := false
+	for _, rule := range policy.Ingress {
+		if len(rule.Ports) == 0 {
+			t.Error("a rule opens every port")
+		}
+		for _, port := range rule.Ports {
+			switch number := int(port.Port.IntVal); {
+			case number == m.port(t, "LISTEN_ADDR"):
+				admitsClients = true
+			case number != m.port(t, "OPS_ADDR") || len(rule.From) == 0:
+				t.Errorf("port %s is open to %v", port.Port, rule.From)
+			}
+		}
+	}
+	if !admitsClients {
+		t.Error("no rule admits clients")
+	}
+}
+
+func expectSelects(t *testing.T, selector meta.LabelSelector, target map[string]string) {
+	t.Helper()
+	if !selects(t, selector, target) {
+		t.Errorf("%v does not select %v", selector.MatchLabels, target)
+	}
+}
+
+func selects(t *testing.T, selector meta.LabelSelector, target map[string]string) bool {
+	t.Helper()
+	parsed, err := meta.LabelSelectorAsSelector(&selector)
+	check(t, err)
+	return !parsed.Empty() && parsed.Matches(labels.Set(target))
+}
+
+// port is that of an address setting, which must bind to every interface for the kubelet to reach it.
+func (m manifests) port(t *testing.T, setting string) int {
+	t.Helper()
+	address := m.settings(t)[setting]
+	port, err := strconv.Atoi(strings.TrimPrefix(address, ":"))
+	if err != nil {
+		t.Fatalf("%s is %q, want :PORT", setting, address)
+	}
+	return port
+}

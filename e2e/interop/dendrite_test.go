@@ -1,0 +1,101 @@
+//go:build interop
+
+package interop
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"sigs.k8s.io/yaml"
+
+	"devicegate/e2e/harness"
+)
+
+const (
+	appserviceToken  = "the-bridges-own-token"
+	appserviceSender = "bridgebot"
+	appservicePrefix = "bridged_"
+)
+
+// startDendrite runs a new Dendrite on SQLite until the test ends.
+func startDendrite(t *testing.T) harness.Client {
+	t.Helper()
+	dir, address := t.TempDir(), freeAddress(t)
+	run(t, tool(t, "generate-keys", "-private-key", filepath.Join(dir, "matrix_key.pem")))
+	check(t, os.WriteFile(filepath.Join(dir, "bridge.yaml"), bridgeRegistration(t), 0o600))
+	check(t, os.WriteFile(filepath.Join(dir, "dendrite.yaml"), dendriteConfig(t), 0o600))
+	log, err := os.Create(filepath.Join(dir, "output"))
+	check(t, err)
+	defer log.Close()
+
+	command := tool(t, "dendrite", "-http-bind-address", address, "-really-enable-open-registration")
+	command.Dir, command.Stdout, command.Stderr = dir, log, log
+	check(t, command.Start())
+	t.Cleanup(func() {
+		_ = command.Wait() // The end of the test's context has killed it.
+		if output, _ := os.ReadFile(log.Name()); t.Failed() {
+			t.Logf("Dendrite's output ends with:\n%s", output[max(0, len(output)-2000):])
+		}
+	})
+	dendrite := harness.Client{URL: "http://" + address}
+	harness.Eventually(t, "Dendrite answers", func() bool {
+		reply, err := dendrite.Try(t.Context(), harness.Request{Target: "versions"})
+		return err == nil && reply.Status == http.StatusOK
+	})
+	return dendrite
+}
+
+// dendriteConfig is Dendrite's own test configuration, with everything off that could leave this machine.
+func dendriteConfig(t *testing.T) []byte {
+	t.Helper()
+	var config map[string]any
+	check(t, yaml.Unmarshal([]byte(run(t, tool(t, "generate-config", "-ci"))), &config))
+	for path, value := range map[string]any{
+		"global.disable_federation":             true,
+		"global.trusted_third_party_id_servers": []string{},
+		"global.report_stats":                   map[string]bool{"enabled": false},
+		"federation_api.key_perspectives":       []string{},
+		// Presence and search only add work, and presence wakes long polls.
+		"global.presence":              map[string]bool{"enable_inbound": false, "enable_outbound": false},
+		"sync_api.search":              map[string]bool{"enabled": false},
+		"app_service_api.config_files": []string{"bridge.yaml"},
+	} {
+		section, key, _ := strings.Cut(path, ".")
+		config[section].(map[string]any)[key] = value
+	}
+	config["logging"] = []map[string]string{{"type": "std", "level": "warn"}}
+	encoded, err := yaml.Marshal(config)
+	check(t, err)
+	return encoded
+}
+
+// bridgeRegistration describes an application service that accepts whatever it is sent.
+func bridgeRegistration(t *testing.T) []byte {
+	bridge := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "{}") }))
+	t.Cleanup(bridge.Close)
+	return fmt.Appendf(nil, `
+id: bridge
+url: %s
+as_token: %s
+hs_token: the-homeservers-own-token
+sender_localpart: %s
+namespaces:
+  users: [{exclusive: true, regex: "@%s.*"}]
+`, bridge.URL, appserviceToken, appserviceSender, appservicePrefix)
+}
+
+// freeAddress is needed because Dendrite does not say which port it got for port 0.
+func freeAddress(t *testing.T) string {
+	t.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	defer listener.Close()
+	return listener.Addr().String()
+}

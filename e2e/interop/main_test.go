@@ -1,0 +1,76 @@
+//go:build interop
+
+// Package interop runs devicegate with software that its authors did not write:
+// Dendrite behind it, and mautrix, matrix-nio and synadm in front of it.
+package interop
+
+import (
+	"fmt"
+	"os/exec"
+	"strings"
+	"syscall"
+	"testing"
+
+	"devicegate/e2e/harness"
+)
+
+func TestMain(m *testing.M) { harness.Main(m) }
+
+const (
+	password   = "correct horse battery"
+	adminToken = "the-interop-admin-token"
+	// debianPython is the interpreter that sees Debian's Python packages, whatever is first on PATH.
+	debianPython = "/usr/bin/python3"
+)
+
+var installHints = map[string]string{
+	"dendrite":        "go install github.com/matrix-org/dendrite/cmd/dendrite@v0.13.8",
+	"generate-config": "go install github.com/matrix-org/dendrite/cmd/generate-config@v0.13.8",
+	"generate-keys":   "go install github.com/matrix-org/dendrite/cmd/generate-keys@v0.13.8",
+	"synadm":          "apt-get install synadm",
+	debianPython:      "apt-get install python3-matrix-nio",
+}
+
+// tool prepares a command that dies with the test. Its environment is empty but for a HOME, so
+// that no proxy setting or configuration of the developer's leads it away from loopback.
+func tool(t *testing.T, name string, args ...string) *exec.Cmd {
+	t.Helper()
+	if _, err := exec.LookPath(name); err != nil {
+		t.Fatalf("%s is missing: run `make interop`, or `%s`", name, installHints[name])
+	}
+	command := exec.CommandContext(t.Context(), name, args...)
+	command.Env = []string{"HOME=" + t.TempDir()}
+	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	return command
+}
+
+// try returns a command's standard output, and on failure an error that holds all it printed.
+func try(command *exec.Cmd) (string, error) {
+	var stdout, stderr strings.Builder
+	command.Stdout, command.Stderr = &stdout, &stderr
+	if err := command.Run(); err != nil {
+		return stdout.String(), fmt.Errorf("%s: %w\n%s%s", command.Path, err, &stdout, &stderr)
+	}
+	return stdout.String(), nil
+}
+
+func run(t *testing.T, command *exec.Cmd) string {
+	t.Helper()
+	stdout, err := try(command)
+	check(t, err)
+	return stdout
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func expectEqual[T comparable](t *testing.T, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Fatalf("%s: got %v, want %v", what, got, want)
+	}
+}

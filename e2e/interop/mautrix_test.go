@@ -1,0 +1,79 @@
+//go:build interop
+
+package interop
+
+import (
+	"encoding/json"
+	"errors"
+	"net/http"
+	"testing"
+
+	"maunium.net/go/mautrix"
+	"maunium.net/go/mautrix/id"
+
+	"devicegate/e2e/harness"
+	"devicegate/e2e/standin"
+)
+
+func mautrixLogin(t *testing.T, url string, deviceID id.DeviceID) *mautrix.Client {
+	t.Helper()
+	client, err := mautrix.NewClient(url, "", "")
+	check(t, err)
+	client.Client = &http.Client{Transport: &http.Transport{}}
+	t.Cleanup(client.Client.CloseIdleConnections)
+	_, err = client.Login(t.Context(), &mautrix.ReqLogin{
+		Type: mautrix.AuthTypePassword, Password: password, DeviceID: deviceID, StoreCredentials: true,
+		Identifier: mautrix.UserIdentifier{Type: mautrix.IdentifierTypeUser, User: "alice"},
+	})
+	check(t, err)
+	return client
+}
+
+func mautrixDeviceNames(t *testing.T, client *mautrix.Client) map[id.DeviceID]string {
+	t.Helper()
+	list, err := client.GetDevicesInfo(t.Context())
+	check(t, err)
+	names := map[id.DeviceID]string{}
+	for _, device := range list.Devices {
+		names[device.DeviceID] = device.DisplayName
+	}
+	return names
+}
+
+func TestMautrixManagesDevicesOnALegacyHomeserver(t *testing.T) {
+	t.Parallel()
+	eachLegacyGate(t, func(t *testing.T, gate *harness.Gate, homeserver *standin.Server) {
+		ctx := t.Context()
+		laptop, phone := mautrixLogin(t, gate.URL, ""), mautrixLogin(t, gate.URL, "PHONE")
+		whoami, err := laptop.Whoami(ctx)
+		check(t, err)
+		if laptop.DeviceID == "" || whoami.DeviceID != laptop.DeviceID || whoami.UserID != alice {
+			t.Fatalf("logged in as device %q, and whoami says %+v", laptop.DeviceID, whoami)
+		}
+
+		homeserver.Notify(alice, "hello")
+		synced, err := phone.SyncRequest(ctx, 0, "", "", false, "")
+		check(t, err)
+		expectEqual(t, "rooms in the sync", len(synced.Rooms.Join), 1)
+
+		check(t, laptop.SetDeviceInfo(ctx, "PHONE", &mautrix.ReqDeviceInfo{DisplayName: "Lost"}))
+		expectEqual(t, "the phone's name", mautrixDeviceNames(t, laptop)["PHONE"], "Lost")
+
+		var challenge mautrix.HTTPError
+		if err := laptop.DeleteDevice(ctx, "PHONE", &mautrix.ReqDeleteDevice[any]{}); !errors.As(err, &challenge) || !challenge.IsStatus(http.StatusUnauthorized) {
+			t.Fatalf("got %v, want a challenge", err)
+		}
+		var flows mautrix.RespUserInteractive
+		check(t, json.Unmarshal([]byte(challenge.ResponseBody), &flows))
+		expectEqual(t, "a password is enough", flows.HasSingleStageFlow(mautrix.AuthTypePassword), true)
+		check(t, laptop.DeleteDevice(ctx, "PHONE", &mautrix.ReqDeleteDevice[any]{Auth: &mautrix.ReqUIAuthLogin{
+			BaseAuthData: mautrix.BaseAuthData{Type: mautrix.AuthTypePassword, Session: flows.Session},
+			User:         alice, Password: password,
+		}}))
+
+		expectEqual(t, "devices left", len(mautrixDeviceNames(t, laptop)), 1)
+		if _, err := phone.SyncRequest(ctx, 0, synced.NextBatch, "", false, ""); !errors.Is(err, mautrix.MUnknownToken) {
+			t.Errorf("the deleted device's sync: got %v, want M_UNKNOWN_TOKEN", err)
+		}
+	})
+}
