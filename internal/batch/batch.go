@@ -1,0 +1,53 @@
+// Package batch lets concurrent callers share one expensive step, such as a
+// network round trip or an fsync.
+package batch
+
+import "sync"
+
+// Group runs one batch at a time, made of the items that arrived while the one
+// before was running. A lone caller is never delayed, and an item never joins
+// a batch that has begun, so its result is no older than its call.
+type Group[T any] struct {
+	// Run handles a batch, oldest item first, on one of its callers' goroutines.
+	Run func(items []T)
+
+	running sync.Mutex
+	mu      sync.Mutex
+	open    *batch[T]
+}
+
+type batch[T any] struct {
+	items []T
+	done  sync.WaitGroup
+}
+
+// Do returns once item has been through Run.
+func (g *Group[T]) Do(item T) {
+	b, first := g.join(item)
+	if !first {
+		b.done.Wait()
+		return
+	}
+	defer b.done.Done()
+	g.running.Lock()
+	defer g.running.Unlock()
+	g.close()
+	g.Run(b.items)
+}
+
+func (g *Group[T]) join(item T) (b *batch[T], first bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if first = g.open == nil; first {
+		g.open = &batch[T]{}
+		g.open.done.Add(1)
+	}
+	g.open.items = append(g.open.items, item)
+	return g.open, first
+}
+
+func (g *Group[T]) close() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.open = nil
+}
