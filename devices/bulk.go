@@ -1,0 +1,70 @@
+package devices
+
+import (
+	"context"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// Tally counts what an import, a restore or a reseal did with its entries.
+type Tally struct {
+	Written int `json:"written"`
+	// Present were as they should be already.
+	Present int `json:"present"`
+	// Revoked were left alone because their token has ended here.
+	Revoked int `json:"revoked"`
+	// Unreadable are sealed under a key that the registry lacks.
+	Unreadable int `json:"unreadable"`
+}
+
+// Add adds other's counts to t.
+func (t *Tally) Add(other Tally) {
+	t.Written += other.Written
+	t.Present += other.Present
+	t.Revoked += other.Revoked
+	t.Unreadable += other.Unreadable
+}
+
+// bulkWorkers is high because concurrent writes share an fsync in the embedded store.
+const bulkWorkers = 1024
+
+// bulk runs many small jobs at once and adds up their tallies.
+type bulk struct {
+	ctx     context.Context
+	workers *errgroup.Group
+	mu      sync.Mutex
+	tally   Tally
+}
+
+func newBulk(ctx context.Context) *bulk {
+	b := &bulk{}
+	b.workers, b.ctx = errgroup.WithContext(ctx)
+	b.workers.SetLimit(bulkWorkers)
+	return b
+}
+
+// start runs job, unless an earlier one has failed.
+func (b *bulk) start(job func(context.Context) (Tally, error)) error {
+	if b.ctx.Err() != nil {
+		return context.Cause(b.ctx)
+	}
+	b.workers.Go(func() error {
+		tally, err := job(b.ctx)
+		if err == nil {
+			b.mu.Lock()
+			defer b.mu.Unlock()
+			b.tally.Add(tally)
+		}
+		return err
+	})
+	return nil
+}
+
+// finish waits for the jobs. It returns their first error, or else err.
+func (b *bulk) finish(err error) (Tally, error) {
+	if failure := b.workers.Wait(); failure != nil {
+		err = failure
+	}
+	return b.tally, err
+}

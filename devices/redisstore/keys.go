@@ -1,0 +1,51 @@
+package redisstore
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+
+	"devicegate/devices"
+	"devicegate/tokens"
+)
+
+// keys names everything in Redis. docs/architecture.md has the layout. Users'
+// text comes last in a key, after the hash tag, so it can neither collide with
+// another key nor move one to another slot.
+type keys struct {
+	prefix string
+	meta   string
+	shards [devices.Shards]shardKeys
+}
+
+// shardKeys share a hash slot, so one script may change them all.
+type shardKeys struct {
+	base                                       string
+	tokens, devices, sealed, logouts, revision string
+}
+
+func newKeys(prefix string) *keys {
+	k := &keys{prefix: prefix, meta: prefix + ":meta"}
+	for shard := range k.shards {
+		base := fmt.Sprintf("%s:{%02x}:", prefix, shard)
+		k.shards[shard] = shardKeys{base, base + "tokens", base + "devices", base + "sealed", base + "logouts", base + "revision"}
+	}
+	return k
+}
+
+func (k *keys) of(user string) *shardKeys { return &k.shards[devices.ShardOf(user)] }
+
+// locators holds the token's locator. Many small hashes take less than half the
+// memory of a key for each token.
+func (k *keys) locators(token tokens.Fingerprint) string {
+	return k.prefix + ":locators:" + hex.EncodeToString(token[:2])
+}
+
+func (k *keys) notes(scope string) []string {
+	digest := sha256.Sum256([]byte(scope))
+	base := fmt.Sprintf("%s:notes:{%x}:", k.prefix, digest[:16])
+	return []string{base + "values", base + "expiries"}
+}
+
+func (s *shardKeys) index(user string) string     { return s.base + "user:" + user }
+func (s *shardKeys) receipt(callID string) string { return s.base + "receipt:" + callID }
