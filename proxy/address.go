@@ -1,0 +1,58 @@
+package proxy
+
+import (
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"devicegate/config"
+)
+
+// clientIP returns the nearest address that is not a trusted proxy's. Whatever
+// lies beyond it in X-Forwarded-For is that client's own claim.
+func clientIP(r *http.Request, trusted config.Networks) string {
+	client, _ := parseAddress(r.RemoteAddr)
+	if !trusted.Contains(client) {
+		return client.String()
+	}
+	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header["X-Forwarded-For"], ","), ",")) {
+		address, ok := parseAddress(strings.TrimSpace(hop))
+		if !ok {
+			break
+		}
+		if client = address; !trusted.Contains(client) {
+			break
+		}
+	}
+	return client.String()
+}
+
+// parseAddress reads an IP address, with or without a port.
+func parseAddress(text string) (netip.Addr, bool) {
+	withPort, err := netip.ParseAddrPort(text)
+	address := withPort.Addr()
+	if err != nil {
+		address, err = netip.ParseAddr(text)
+	}
+	return address.Unmap().WithZone(""), err == nil
+}
+
+// setForwarded sends the vetted address alone, because Synapse believes the
+// leftmost one. ReverseProxy has removed the client's X-Forwarded headers.
+func (x *exchange) setForwarded(out http.Header) {
+	out["X-Forwarded-For"] = []string{x.clientIP}
+	if out["X-Real-Ip"] != nil {
+		out["X-Real-Ip"] = []string{x.clientIP}
+	}
+	if len(x.trusted) == 0 {
+		return
+	}
+	if peer, _ := parseAddress(x.r.RemoteAddr); x.trusted.Contains(peer) {
+		for _, name := range []string{"X-Forwarded-Proto", "X-Forwarded-Host"} {
+			if values := x.r.Header[name]; values != nil {
+				out[name] = values
+			}
+		}
+	}
+}

@@ -1,0 +1,111 @@
+// Package admin is the operator's side: health, metrics, the admin API and its client.
+package admin
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"fmt"
+	"net/http"
+	"sync/atomic"
+
+	"go.uber.org/zap"
+
+	"devicegate/config"
+	"devicegate/devices"
+	"devicegate/internal/matrix"
+	"devicegate/proxy/internal/api"
+	"devicegate/tokens"
+)
+
+// Handler serves the operations address.
+type Handler struct {
+	mux      *http.ServeMux
+	registry *devices.Registry
+	token    config.Secret
+	log      *zap.Logger
+	draining atomic.Bool
+}
+
+const (
+	synapseUser = "/_synapse/admin/v2/users/{user}"
+	ownAPI      = "/_devicegate/v1"
+)
+
+// NewHandler returns the handler. With no token, the admin API is off.
+func NewHandler(registry *devices.Registry, metrics http.Handler, token config.Secret, log *zap.Logger) *Handler {
+	h := &Handler{mux: http.NewServeMux(), registry: registry, token: token, log: log}
+	h.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	h.mux.HandleFunc("GET /readyz", h.ready)
+	h.mux.Handle("GET /metrics", metrics)
+	h.mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
+		matrix.Errorf(http.StatusNotFound, "M_UNRECOGNIZED", "No such route.").Write(w)
+	})
+
+	h.handle("GET "+synapseUser+"/devices", forUser(h.listDevices))
+	h.handle("GET "+synapseUser+"/devices/{id...}", forUser(h.getDevice))
+	h.handle("PUT "+synapseUser+"/devices/{id...}", forUser(h.renameDevice))
+	h.handle("DELETE "+synapseUser+"/devices/{id...}", forUser(h.deleteDevice))
+	h.handle("POST "+synapseUser+"/delete_devices", forUser(h.deleteDevices))
+
+	h.handle("POST "+ownAPI+"/users/{user}/revoke", forUser(h.revoke))
+	h.handle("POST "+ownAPI+"/import", h.importTokens)
+	h.handle("GET "+ownAPI+"/export", h.export)
+	h.handle("POST "+ownAPI+"/restore", h.restore)
+	h.handle("POST "+ownAPI+"/reseal", h.reseal)
+	return h
+}
+
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) { h.mux.ServeHTTP(w, r) }
+
+// Drain makes readiness fail from now on.
+func (h *Handler) Drain() { h.draining.Store(true) }
+
+func (h *Handler) ready(w http.ResponseWriter, r *http.Request) {
+	err := devices.ErrShuttingDown
+	if !h.draining.Load() {
+		err = h.registry.Ping(r.Context())
+	}
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	fmt.Fprintln(w, "ok")
+}
+
+// endpoint returns the body of a 200, or nil if it has answered by itself.
+type endpoint func(http.ResponseWriter, *http.Request) (any, error)
+
+func (h *Handler) handle(pattern string, serve endpoint) {
+	h.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+		var body any
+		err := h.authorise(r)
+		if err == nil {
+			body, err = serve(w, r)
+		}
+		if err != nil {
+			reply := api.ErrorFor(err)
+			if reply.Status >= http.StatusInternalServerError {
+				h.log.Warn("admin request failed", zap.String("route", pattern), zap.Error(err))
+			}
+			reply.Write(w)
+		} else if body != nil {
+			matrix.Write(w, http.StatusOK, body)
+		}
+	})
+}
+
+func (h *Handler) authorise(r *http.Request) error {
+	if h.token == "" {
+		return matrix.Errorf(http.StatusNotFound, "M_UNRECOGNIZED", "The admin API is off: start devicegate with DEVICEGATE_ADMIN_TOKEN.")
+	}
+	given, _, _ := tokens.Find(r)
+	if given.IsZero() {
+		return matrix.Errorf(http.StatusUnauthorized, "M_MISSING_TOKEN", "This request needs the admin token.")
+	}
+	// Digests, so that the time taken does not show the length either.
+	got, want := given.Fingerprint(), sha256.Sum256([]byte(h.token))
+	if subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
+		return matrix.Errorf(http.StatusUnauthorized, "M_UNKNOWN_TOKEN", "That is not this process's DEVICEGATE_ADMIN_TOKEN.")
+	}
+	return nil
+}

@@ -1,0 +1,125 @@
+package admin
+
+import (
+	"net/http"
+	"strings"
+
+	"devicegate/devices"
+	"devicegate/internal/matrix"
+	"devicegate/proxy/internal/api"
+)
+
+// Device has the shape of Synapse's admin API, nulls included.
+type Device struct {
+	ID        string  `json:"device_id"`
+	Name      *string `json:"display_name"`
+	SeenIP    *string `json:"last_seen_ip"`
+	SeenAt    *int64  `json:"last_seen_ts"`
+	UserAgent *string `json:"last_seen_user_agent"` // not recorded
+	User      string  `json:"user_id"`
+}
+
+// DeviceList is the reply to a request for a user's devices.
+type DeviceList struct {
+	Devices []Device `json:"devices"`
+	Total   int      `json:"total"`
+}
+
+type revocation struct {
+	Revoked []string `json:"revoked"`
+}
+
+func viewOf(d devices.Device) Device {
+	return Device{ID: d.ID, Name: orNull(d.Name), SeenIP: orNull(d.SeenIP), SeenAt: orNull(max(d.SeenAt.UnixMilli(), 0)), User: d.User}
+}
+
+func orNull[T comparable](value T) *T {
+	var zero T
+	if value == zero {
+		return nil
+	}
+	return &value
+}
+
+func forUser(serve func(w http.ResponseWriter, r *http.Request, user string) (any, error)) endpoint {
+	return func(w http.ResponseWriter, r *http.Request) (any, error) {
+		user := r.PathValue("user")
+		if err := checkUserID(user); err != nil {
+			return nil, err
+		}
+		return serve(w, r, user)
+	}
+}
+
+func checkUserID(user string) error {
+	const longest = 1024
+	if !strings.HasPrefix(user, "@") || !strings.Contains(user, ":") || len(user) > longest {
+		return matrix.InvalidParam("Want a full user ID, such as @alice:example.org.")
+	}
+	return nil
+}
+
+func (h *Handler) listDevices(_ http.ResponseWriter, r *http.Request, user string) (any, error) {
+	all, err := h.registry.Reconcile(r.Context(), user)
+	list := DeviceList{Devices: make([]Device, len(all)), Total: len(all)}
+	for i, d := range all {
+		list.Devices[i] = viewOf(d)
+	}
+	return list, err
+}
+
+func (h *Handler) getDevice(_ http.ResponseWriter, r *http.Request, user string) (any, error) {
+	d, err := h.registry.Device(r.Context(), user, r.PathValue("id"))
+	return viewOf(d), err
+}
+
+func (h *Handler) renameDevice(w http.ResponseWriter, r *http.Request, user string) (any, error) {
+	body, err := api.ReadObject(w, r)
+	if err != nil {
+		return nil, err
+	}
+	name, given, err := api.NewName(body)
+	switch id := r.PathValue("id"); {
+	case err != nil:
+	case given:
+		err = h.registry.Rename(r.Context(), user, id, name, devices.ByAdmin(devices.CauseRename))
+	default:
+		_, err = h.registry.Device(r.Context(), user, id)
+	}
+	return struct{}{}, err
+}
+
+func (h *Handler) deleteDevice(_ http.ResponseWriter, r *http.Request, user string) (any, error) {
+	_, err := h.registry.Revoke(r.Context(), user, []string{r.PathValue("id")}, devices.ByAdmin(devices.CauseAdmin))
+	return struct{}{}, err
+}
+
+func (h *Handler) deleteDevices(w http.ResponseWriter, r *http.Request, user string) (any, error) {
+	body, err := api.ReadObject(w, r)
+	if err == nil {
+		_, err = h.revokeListed(r, user, body)
+	}
+	return struct{}{}, err
+}
+
+// revoke is deleteDevices that can also take all, and says what it did.
+func (h *Handler) revoke(w http.ResponseWriter, r *http.Request, user string) (any, error) {
+	var ended []string
+	body, err := api.ReadObject(w, r)
+	switch {
+	case err != nil:
+	case matrix.Get[bool](body, "all"):
+		ended, err = h.registry.RevokeAll(r.Context(), user, "", devices.ByAdmin(devices.CauseAdmin))
+	default:
+		ended, err = h.revokeListed(r, user, body)
+	}
+	return revocation{append([]string{}, ended...)}, err
+}
+
+func (h *Handler) revokeListed(r *http.Request, user string, body matrix.Object) ([]string, error) {
+	ids, err := api.DeviceIDs(body)
+	if err != nil {
+		return nil, err
+	}
+	return h.registry.Revoke(r.Context(), user, ids, devices.ByAdmin(devices.CauseAdmin))
+}

@@ -1,0 +1,129 @@
+// Package homeserver talks to the server behind us: what we ask of it, and how
+// to speak its old dialect.
+package homeserver
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"net/http"
+	"net/url"
+	"time"
+
+	"go.uber.org/zap"
+
+	"devicegate/devices"
+	"devicegate/internal/matrix"
+	"devicegate/tokens"
+)
+
+// Client is a homeserver. It is safe for concurrent use.
+type Client struct {
+	url       *url.URL
+	timeout   time.Duration
+	transport *transport
+	log       *zap.Logger
+	detector  detector
+}
+
+var _ devices.Homeserver = (*Client)(nil)
+
+// New returns a Client for the server at u. Its own questions take at most timeout.
+func New(u *url.URL, timeout time.Duration, log *zap.Logger) *Client {
+	return &Client{url: u, timeout: timeout, transport: newTransport(u), log: log}
+}
+
+// Timeout is how long to wait for a reply that is not a stream or a long poll.
+func (c *Client) Timeout() time.Duration { return c.timeout }
+
+// RoundTrip sends r to the homeserver, whatever host its URL names.
+func (c *Client) RoundTrip(r *http.Request) (*http.Response, error) {
+	r.URL.Scheme, r.URL.Host = c.url.Scheme, c.url.Host
+	res, err := c.transport.RoundTrip(r)
+	if err != nil && r.Context().Err() == nil {
+		c.detector.wasAway.Store(true)
+	}
+	return res, err
+}
+
+// Close closes the idle connections.
+func (c *Client) Close() { c.transport.CloseIdleConnections() }
+
+// question is a request of our own to the client-server API.
+type question struct {
+	method, path, query string
+	token               tokens.Token
+	carrier             tokens.Carrier
+	body                any
+	clientIP            string
+}
+
+type answer struct {
+	status int
+	// body is nil unless the reply is a JSON object.
+	body matrix.Object
+	code string
+}
+
+func (c *Client) ask(ctx context.Context, q question) (answer, error) {
+	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	defer cancel()
+	var body []byte
+	if q.body != nil {
+		body = matrix.Encode(q.body)
+	}
+	r, err := http.NewRequestWithContext(ctx, q.method, "/_matrix/client/"+q.path, bytes.NewReader(body))
+	if err != nil {
+		return answer{}, err
+	}
+	r.URL.RawQuery = q.query
+	r.Header.Set("User-Agent", "devicegate")
+	if body != nil {
+		r.Header.Set("Content-Type", "application/json")
+	}
+	if q.clientIP != "" {
+		r.Header.Set("X-Forwarded-For", q.clientIP)
+	}
+	tokens.Place(r, q.token, q.carrier)
+
+	// Not through http.Client: it follows redirects, and its errors print the URL.
+	res, err := c.RoundTrip(r)
+	if err != nil {
+		return answer{}, fmt.Errorf("asking the homeserver: %w", q.token.Scrub(err))
+	}
+	defer res.Body.Close()
+	content, err := matrix.ReadReply(res.Header, res.Body, matrix.MaxBody)
+	parsed, _ := matrix.ParseObject(content)
+	return answer{res.StatusCode, parsed, parsed.String("errcode")}, q.token.Scrub(err)
+}
+
+// askAs is ask with the token wherever this homeserver reads it.
+func (c *Client) askAs(ctx context.Context, token tokens.Token, q question) (answer, error) {
+	dialect, err := c.Dialect(ctx)
+	if err != nil {
+		return answer{}, err
+	}
+	q.token, q.carrier = token, dialect.Carrier(tokens.Header)
+	a, err := c.ask(ctx, q)
+	if a.code == "M_MISSING_TOKEN" && q.carrier == tokens.Header { // it has been downgraded
+		c.detector.wasAway.Store(true)
+		q.carrier = tokens.Query
+		return c.ask(ctx, q)
+	}
+	return a, err
+}
+
+// unrecognised reports whether the homeserver has no such route. Old ones say so with 400.
+func (a answer) unrecognised() bool {
+	return a.code == "M_UNRECOGNIZED" || a.status == http.StatusNotFound || a.status == http.StatusMethodNotAllowed
+}
+
+// refused reports whether the answer is a verdict on the credentials. Old ones use 403 for 401.
+func (a answer) refused() bool {
+	return a.code != "" && (a.status == http.StatusUnauthorized || a.status == http.StatusForbidden)
+}
+
+// unexpected leaves the body out, since it may hold a token.
+func (a answer) unexpected(about string) error {
+	return fmt.Errorf("the homeserver's answer about %s made no sense (status %d)", about, a.status)
+}

@@ -1,0 +1,69 @@
+package proxy
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net/http"
+
+	"devicegate/devices"
+	"devicegate/internal/matrix"
+	"devicegate/tokens"
+)
+
+const maxErrorBody = 16 << 10
+
+// reviewRefusal looks at the homeserver's own verdicts on tokens. An old one
+// gives them as 403, which today's clients do not take for a logout.
+func (x *exchange) reviewRefusal(res *http.Response) error {
+	if res.StatusCode != http.StatusUnauthorized && res.StatusCode != http.StatusForbidden || x.route.gate == gateUntouched {
+		return nil
+	}
+	ctx, body := res.Request.Context(), peekError(res)
+	switch code := body.String("errcode"); {
+	case code == "M_MISSING_TOKEN":
+		if err := x.checkTokenWasRead(ctx); err != nil {
+			return err
+		}
+	case code != "M_UNKNOWN_TOKEN":
+		return nil
+	case x.caller.HasDevice() && !matrix.Get[bool](body, "soft_logout"):
+		// The error may be about something else in the request, so ask before acting.
+		if _, err := x.registry.Verify(ctx, x.caller); !errors.Is(err, devices.ErrCannotAsk) {
+			return err
+		}
+	}
+	res.StatusCode = http.StatusUnauthorized
+	return nil
+}
+
+// checkTokenWasRead keeps a downgrade of the homeserver from costing a 401.
+func (x *exchange) checkTokenWasRead(ctx context.Context) error {
+	if x.caller.Token.IsZero() || x.dialect.Carrier(x.carrier) != tokens.Header {
+		return nil
+	}
+	dialect, err := x.homeserver.CurrentDialect(ctx)
+	if err == nil && !dialect.Bearer {
+		return errors.New("the homeserver has stopped reading Authorization headers")
+	}
+	return err
+}
+
+// peekError returns the reply's JSON object, if it is one and small, and leaves
+// the body to be read from its start.
+func peekError(res *http.Response) matrix.Object {
+	var seen bytes.Buffer
+	content, _ := matrix.ReadReply(res.Header, io.TeeReader(io.LimitReader(res.Body, maxErrorBody), &seen), maxErrorBody)
+	unread(res, seen.Bytes())
+	body, _ := matrix.ParseObject(content)
+	return body
+}
+
+// unread puts back what was read from a reply's body.
+func unread(res *http.Response, start []byte) {
+	res.Body = struct {
+		io.Reader
+		io.Closer
+	}{io.MultiReader(bytes.NewReader(start), res.Body), res.Body}
+}
