@@ -83,6 +83,7 @@ func TestAnotherUsersPasswordIsForbidden(t *testing.T) {
 		d.homeserver.AddEmail(bob, "bob@example.org")
 		for _, auth := range []object{
 			credentials(bob),
+			harness.PasswordAuth("ALICE", passwordOf(alice)), // An appservice can create a user who differs only in case.
 			{"type": "m.login.password", "password": passwordOf(bob), "identifier": object{"type": "m.id.user", "user": "bob"}},
 			{"type": "m.login.password", "password": passwordOf(bob), "identifier": object{"type": "m.id.thirdparty", "medium": "email", "address": "bob@example.org"}},
 		} {
@@ -97,7 +98,6 @@ func TestEveryWayOfNamingOneselfConfirmsADeletionAndLeavesNoToken(t *testing.T) 
 	onDeletion(t, func(t *testing.T, d deletion) {
 		for _, name := range []object{
 			{"user": "alice"},
-			{"user": "ALICE"},
 			{"identifier": object{"type": "m.id.user", "user": alice}},
 			{"identifier": object{"type": "m.id.thirdparty", "medium": "email", "address": aliceEmail}},
 		} {
@@ -146,7 +146,7 @@ func TestBulkDeletionEndsExactlyTheListedDevices(t *testing.T) {
 			session := expectChallenge(t, s.Post(t, "r0/delete_devices", phone.Token, list))
 			s.Post(t, "r0/delete_devices", phone.Token, list.With(answering(session, credentials(alice)))).Expect(t, http.StatusOK)
 		}
-		deleteAll(deviceList())
+		s.Post(t, "r0/delete_devices", phone.Token, deviceList().With(object{"auth": credentials(alice)})).Expect(t, http.StatusOK)
 		deleteAll(deviceList(""))
 		s.deleteDevice(t, phone, "UNKNOWN")
 		for _, list := range []object{{}, {"devices": nil}, {"devices": "ONE"}} {

@@ -32,6 +32,7 @@ func TestGuestGetsAGeneratedDeviceHoweverItAsks(t *testing.T) {
 			"r0/register?a=b;kind=guest":                `{"device_id":"CHOSEN"}`,
 			"r0/register?%6Bind=gues%74&kind=user":      `{"device_id":7,"inhibit_login":true}`,
 			"r0/register/email/requestToken?kind=guest": "not json",
+			"r0/register/api/v1/?kind=guest":            `{"device_id":"CHOSEN"}`,
 		} {
 			guest := s.Post(t, target, "", body).Session(t)
 			expectGenerated(t, guest.DeviceID)
@@ -174,6 +175,7 @@ func TestGuestTokenCannotEnterARegistrationThroughAnotherEndpointsSession(t *tes
 		s.Post(t, "r0/register", "", object{"auth": dummyAuth.With(object{"session": begunElsewhere})})
 		s.expectNotTakenOver(t, alice)
 
+		s.homeserver.AddUser(alice, passwordOf(alice))
 		auth := s.beginRegistration(t, newcomer("harmless"))
 		s.Post(t, "r0/account/password/suffix", "", takeover.With(object{"auth": object{"session": auth.Text("session")}}))
 		s.Post(t, "r0/register", "", object{"auth": auth})

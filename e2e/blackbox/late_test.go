@@ -16,6 +16,7 @@ func TestSupersededTokenIsRefusedAndNeverLoggedOutOfALateServer(t *testing.T) {
 		s.direct.ExpectLive(t, first.Token)
 		s.ExpectRefused(t, first.Token)
 		s.Post(t, "v3/logout", first.Token, "{}").Expect(t, http.StatusUnauthorized, "M_UNKNOWN_TOKEN")
+		s.Stop(t)
 		s.Restart(t)
 		s.ExpectRefused(t, first.Token)
 

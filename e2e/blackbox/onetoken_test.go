@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"devicegate/e2e/harness"
+	"devicegate/e2e/standin"
 )
 
 // smuggling is a request in the making, with tokens hidden in it.
@@ -89,6 +90,10 @@ func drawSmuggling(t *rapid.T, revoked, live string) func() request {
 		slices.Reverse(m.header["Authorization"])
 	}
 	method, path, _ := strings.Cut(rapid.SampledFrom(smugglingRoutes).Draw(t, "route"), " ")
+	if !strings.HasPrefix(path, "/") && rapid.IntRange(0, 3).Draw(t, "disguise") == 3 {
+		endpoint := rapid.SampledFrom([]string{"pushers/remove", "login/saml2", "auth/x/fallback/web", "../versions", "../../key/v2"}).Draw(t, "as")
+		path = disguised(path, endpoint, rapid.SampledFrom([]string{"/", "%2F"}).Draw(t, "slash"))
+	}
 	chunked := rapid.Bool().Draw(t, "chunked")
 	return func() request {
 		r := request{Method: method, Target: path + "?" + query, Header: m.header, Body: m.body}
@@ -111,10 +116,12 @@ func (s *site) authenticatedBy(ctx context.Context, client harness.Client, r req
 func TestHomeserverNeverAuthenticatesByARevokedToken(t *testing.T) {
 	property := func(t *testing.T, s *site) {
 		revoked, live := s.revokedToken(t), s.login(t, bob, "PHONE").Token
+		marked := standin.GuestCopy(revoked)
 		var potent, passed int
 		rapid.Check(t, func(t *rapid.T) {
-			newRequest := drawSmuggling(t, revoked, live)
-			if s.authenticatedBy(t.Context(), s.direct, newRequest()) == revoked {
+			smuggled := rapid.SampledFrom([]string{revoked, revoked, marked}).Draw(t, "token")
+			newRequest := drawSmuggling(t, smuggled, live)
+			if s.authenticatedBy(t.Context(), s.direct, newRequest()) == smuggled {
 				potent++
 			}
 			switch s.authenticatedBy(t.Context(), s.Client, newRequest()) {
@@ -125,8 +132,9 @@ func TestHomeserverNeverAuthenticatesByARevokedToken(t *testing.T) {
 				t.Fatalf("the revoked token got through in %.2000v", newRequest())
 			}
 		})
+		t.Logf("%d requests work without the gate, and %d pass it by the live token", potent, passed)
 		if potent == 0 || passed == 0 {
-			t.Errorf("the requests prove nothing: %d work without the gate, %d pass it by the live token", potent, passed)
+			t.Error("so they prove nothing")
 		}
 	}
 	onBothKinds(t, property)

@@ -10,12 +10,14 @@ import (
 	"devicegate/e2e/standin"
 )
 
-// becomeKind restarts the homeserver as another kind. No request tells the gate that it was away.
-func (s *site) becomeKind(t *testing.T, kind standin.Kind) {
+// upgradeHomeserver restarts it as a late Synapse, with one request meeting the outage.
+func (s *site) upgradeHomeserver(t *testing.T) {
 	t.Helper()
 	s.homeserver.Stop()
-	s.homeserver.SetKind(kind)
+	s.Get(t, "versions", "").Expect(t, http.StatusBadGateway)
+	s.homeserver.SetKind(standin.Late)
 	s.restartHomeserver(t)
+	s.awaitKind(t, standin.Late)
 }
 
 // awaitKind waits until the gate keeps or rewrites /v3 as that kind of homeserver needs.
@@ -31,8 +33,7 @@ func TestUpgradeUnderARunningGateLogsNobodyOut(t *testing.T) {
 	onLegacy(t, func(t *testing.T, s *site) {
 		replaced, phone, guest := s.login(t, alice, "PHONE"), s.login(t, alice, "PHONE"), s.guest(t)
 		unseen := s.homeserver.IssueToken(bob)
-		s.becomeKind(t, standin.Late)
-		s.awaitKind(t, standin.Late)
+		s.upgradeHomeserver(t)
 
 		s.ExpectLive(t, phone.Token, guest.Token, unseen, standin.AppserviceToken)
 		s.ExpectRefused(t, replaced.Token)
@@ -46,8 +47,7 @@ func TestUpgradeUnderARunningGateLogsNobodyOut(t *testing.T) {
 func TestDevicesFromBeforeAnUpgradeCanStillBeManaged(t *testing.T) {
 	onLegacy(t, func(t *testing.T, s *site) {
 		phone, deleted, reused := s.login(t, alice, "PHONE"), s.login(t, alice, "DELETED"), s.login(t, alice, "REUSED")
-		s.becomeKind(t, standin.Late)
-		s.awaitKind(t, standin.Late)
+		s.upgradeHomeserver(t)
 
 		s.Put(t, "v3/devices/DELETED", phone.Token, object{"display_name": "Old"}).Expect(t, http.StatusOK)
 		expectEqual(t, "the name", s.device(t, phone.Token, "DELETED").Text("display_name"), "Old")
@@ -74,10 +74,10 @@ func TestDeviceReusedBeforeTheGateNoticesAnUpgradeIsNotDeleted(t *testing.T) {
 	})
 }
 
-func TestRollbackUnderARunningGateLogsNobodyOut(t *testing.T) {
+func TestUnannouncedRollbackLogsNobodyOut(t *testing.T) {
 	onLate(t, func(t *testing.T, s *site) {
 		phone := s.login(t, alice, "PHONE")
-		s.becomeKind(t, standin.Legacy)
+		s.homeserver.SetKind(standin.Legacy)
 		harness.Eventually(t, "Bearer works again", func() bool {
 			reply := s.Do(t, request{Target: "r0/sync", Bearer: phone.Token})
 			if reply.Status == http.StatusUnauthorized {
