@@ -1,9 +1,11 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
+	"strings"
 
 	"devicegate/devices"
 	"devicegate/internal/matrix"
@@ -118,6 +120,7 @@ func (x *exchange) checkPassword(user string, auth matrix.Object) error {
 	if err != nil {
 		return err
 	}
+	spellAsStored(auth, user)
 	grant, err := x.homeserver.LogIn(ctx, auth, x.clientIP)
 	if err == nil {
 		x.registry.Discard(ctx, grant)
@@ -129,4 +132,15 @@ func (x *exchange) checkPassword(user string, auth matrix.Object) error {
 		forgive()
 	}
 	return err
+}
+
+// spellAsStored corrects the case in which users name themselves. An old Synapse
+// accepts any, but answers with the ID as typed, which would look like another's.
+func spellAsStored(auth matrix.Object, user string) {
+	typed := cmp.Or(auth.String("user"), auth.Object("identifier").String("user"))
+	localpart, _, _ := strings.Cut(strings.TrimPrefix(user, "@"), ":")
+	if strings.EqualFold(typed, user) || strings.EqualFold(typed, localpart) {
+		delete(auth, "user")
+		auth.Set("identifier", map[string]string{"type": "m.id.user", "user": user})
+	}
 }

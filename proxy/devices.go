@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"errors"
+	"net/http"
 
 	"devicegate/devices"
 	"devicegate/internal/matrix"
@@ -104,6 +105,16 @@ func (x *exchange) renameDevice() error {
 		return err
 	}
 	return x.reply(matrix.Object{})
+}
+
+func (x *exchange) refuseMethod() error {
+	if err := x.learnDialect(); err != nil {
+		return err
+	}
+	if x.dialect.Devices {
+		return x.forward()
+	}
+	return matrix.Errorf(http.StatusMethodNotAllowed, "M_UNRECOGNIZED", "This route does not take that method.")
 }
 
 func (x *exchange) replyWithDevice(user string, view func(devices.Device) any) error {

@@ -74,10 +74,7 @@ func (x *exchange) nativeRename(body *document, name string, given bool) error {
 
 func (x *exchange) nativeDelete(body *document, ids []string) error {
 	if len(ids) == 0 { // Dendrite would delete them all
-		if _, _, err := x.authenticate(); err != nil {
-			return err
-		}
-		return x.reply(matrix.Object{})
+		return x.deleteWithPassword(body, nil)
 	}
 	actor, err := x.actingUser()
 	if err != nil {

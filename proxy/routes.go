@@ -38,12 +38,13 @@ var (
 	deactivateRoute = &route{classAccount, gateCheck, (*exchange).deactivate, false}
 	adminRoute      = &route{classAccount, gateCheck, (*exchange).administerUser, false}
 
-	whoamiRoute     = &route{classAccount, gateCheck, (*exchange).whoami, false}
-	listRoute       = &route{classDevices, gateCheck, (*exchange).listDevices, false}
-	getRoute        = &route{classDevices, gateCheck, (*exchange).getDevice, false}
-	renameRoute     = &route{classDevices, gateCheck, (*exchange).renameDevice, false}
-	deleteRoute     = &route{classDevices, gateCheck, (*exchange).deleteDevice, false}
-	bulkDeleteRoute = &route{classDevices, gateCheck, (*exchange).deleteDevices, false}
+	whoamiRoute      = &route{classAccount, gateCheck, (*exchange).whoami, false}
+	listRoute        = &route{classDevices, gateCheck, (*exchange).listDevices, false}
+	getRoute         = &route{classDevices, gateCheck, (*exchange).getDevice, false}
+	renameRoute      = &route{classDevices, gateCheck, (*exchange).renameDevice, false}
+	deleteRoute      = &route{classDevices, gateCheck, (*exchange).deleteDevice, false}
+	bulkDeleteRoute  = &route{classDevices, gateCheck, (*exchange).deleteDevices, false}
+	wrongMethodRoute = &route{classDevices, gateCheck, (*exchange).refuseMethod, false}
 )
 
 // findRoute matches at least as widely as any homeserver: on the decoded path,
@@ -101,14 +102,15 @@ func clientRouteFor(method, endpoint string) (*route, string) {
 		return mediaRoute, ""
 	case strings.HasPrefix(endpoint, "admin/"):
 		return adminRouteFor(method, endpoint)
+	case endpoint == "devices" || endpoint == "devices/":
+		return only(http.MethodGet, method, listRoute), ""
+	case endpoint == "account/whoami":
+		return only(http.MethodGet, method, whoamiRoute), ""
+	case endpoint == "delete_devices":
+		return only(http.MethodPost, method, bulkDeleteRoute), ""
 	case method == http.MethodPost:
 		return postRouteFor(endpoint), ""
-	case method != http.MethodGet:
-	case endpoint == "devices" || endpoint == "devices/":
-		return listRoute, ""
-	case endpoint == "account/whoami":
-		return whoamiRoute, ""
-	case hasAnyPrefix(endpoint, "login", "register"):
+	case method == http.MethodGet && hasAnyPrefix(endpoint, "login", "register"):
 		return publicRoute, ""
 	}
 	return otherRoute, ""
@@ -135,8 +137,6 @@ func postRouteFor(endpoint string) *route {
 		return passwordRoute
 	case strings.HasPrefix(endpoint, "account/deactivate"):
 		return deactivateRoute
-	case endpoint == "delete_devices":
-		return bulkDeleteRoute
 	case strings.HasPrefix(endpoint, "auth/"):
 		return formRoute
 	}
@@ -152,7 +152,14 @@ func deviceRouteFor(method string) *route {
 	case http.MethodDelete:
 		return deleteRoute
 	}
-	return otherRoute
+	return wrongMethodRoute
+}
+
+func only(allowed, method string, r *route) *route {
+	if method != allowed {
+		return wrongMethodRoute
+	}
+	return r
 }
 
 // adminRouteFor picks out the parts of a homeserver's own admin API that issue

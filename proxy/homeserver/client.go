@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -30,7 +31,9 @@ var _ devices.Homeserver = (*Client)(nil)
 
 // New returns a Client for the server at u. Its own questions take at most timeout.
 func New(u *url.URL, timeout time.Duration, log *zap.Logger) *Client {
-	return &Client{url: u, timeout: timeout, transport: newTransport(u), log: log}
+	c := &Client{url: u, timeout: timeout, log: log}
+	c.transport = newTransport(u, func() { c.detector.reconnected.Store(true) })
+	return c
 }
 
 // Timeout is how long to wait for a reply that is not a stream or a long poll.
@@ -104,6 +107,9 @@ func (c *Client) askAs(ctx context.Context, token tokens.Token, q question) (ans
 		return answer{}, err
 	}
 	q.token, q.carrier = token, dialect.Carrier(tokens.Header)
+	if strings.ContainsFunc(token.Reveal(), func(r rune) bool { return r <= ' ' || r > '~' }) {
+		q.carrier = tokens.Query // a header would not deliver it intact
+	}
 	a, err := c.ask(ctx, q)
 	if a.code == "M_MISSING_TOKEN" && q.carrier == tokens.Header { // it has been downgraded
 		c.detector.wasAway.Store(true)

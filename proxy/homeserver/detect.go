@@ -14,14 +14,17 @@ import (
 
 const (
 	dialectLifetime = time.Minute
+	// A new connection is all that shows of a quick restart, but is no proof of one.
+	lifetimeAfterDial = 3 * time.Second
 	// detectPatience is how long a request waits when there is an earlier answer to go on.
 	detectPatience = 2 * time.Second
 )
 
 type detector struct {
-	latest  atomic.Pointer[detection]
-	wasAway atomic.Bool
-	flights singleflight.Group
+	latest      atomic.Pointer[detection]
+	wasAway     atomic.Bool
+	reconnected atomic.Bool
+	flights     singleflight.Group
 	// renewing is set while an old answer is being renewed in the background.
 	renewing atomic.Bool
 }
@@ -29,6 +32,11 @@ type detector struct {
 type detection struct {
 	Dialect
 	at time.Time
+}
+
+func (d *detector) isOld(latest *detection) bool {
+	age := time.Since(latest.at)
+	return age > dialectLifetime || age > lifetimeAfterDial && d.reconnected.Load()
 }
 
 // Dialect returns what the homeserver understands. It asks the first time and
@@ -39,14 +47,14 @@ func (c *Client) Dialect(ctx context.Context) (Dialect, error) {
 	if latest == nil || c.detector.wasAway.Load() {
 		return c.CurrentDialect(ctx)
 	}
-	if time.Since(latest.at) > dialectLifetime && c.detector.renewing.CompareAndSwap(false, true) {
+	if c.detector.isOld(latest) && c.detector.renewing.CompareAndSwap(false, true) {
 		c.detector.flights.DoChan("", c.detect)
 	}
 	return latest.Dialect, nil
 }
 
 // CurrentDialect is Dialect for decisions that turn on who owns the devices. It
-// always asks, because a restart between two requests leaves no trace.
+// always asks, because a restart between two requests may have gone unnoticed.
 func (c *Client) CurrentDialect(ctx context.Context) (Dialect, error) {
 	latest := c.detector.latest.Load()
 	var impatient <-chan time.Time
@@ -73,9 +81,10 @@ func (c *Client) detect() (any, error) {
 	var d Dialect
 	var err error
 	d.Devices, err = c.probe(ctx, question{path: "r0/devices"}, answer.refused)
-	if err == nil && latest != nil && !wasAway && latest.Devices == d.Devices && time.Since(latest.at) < dialectLifetime {
+	if err == nil && latest != nil && !wasAway && latest.Devices == d.Devices && !c.detector.isOld(latest) {
 		return latest.Dialect, nil
 	}
+	c.detector.reconnected.Store(false)
 	if err == nil {
 		d.V3, err = c.probe(ctx, question{path: "v3/login"}, func(a answer) bool { return !a.unrecognised() })
 	}

@@ -1,0 +1,128 @@
+package homeserver
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+)
+
+const maxReplyHeader = 1 << 20
+
+var errNoReply = errors.New("the homeserver closed the connection without a reply")
+
+// writers are lent only while a request is written, which a long poll soon is.
+var writers = sync.Pool{New: func() any { return bufio.NewWriter(nil) }}
+
+// connection carries one GET at a time.
+type connection struct {
+	socket    net.Conn
+	limit     io.LimitedReader
+	reader    *bufio.Reader
+	release   func(*connection)
+	idleSince time.Time
+}
+
+// newConnection calls release whenever a reply has been read and another request may follow.
+func newConnection(socket net.Conn, release func(*connection)) *connection {
+	c := &connection{socket: socket, limit: io.LimitedReader{R: socket}, release: release}
+	c.reader = bufio.NewReader(&c.limit)
+	return c
+}
+
+func (c *connection) close() { _ = c.socket.Close() }
+
+func (c *connection) roundTrip(r *http.Request) (*http.Response, error) {
+	ctx := r.Context()
+	body := &replyBody{ctx: ctx, connection: c, unwatch: context.AfterFunc(ctx, c.close)}
+	res, err := c.exchange(r)
+	if err != nil {
+		return nil, body.finish(err)
+	}
+	body.source, body.reusable = res.Body, !res.Close
+	if res.Body == http.NoBody {
+		_ = body.finish(io.EOF)
+	} else {
+		res.Body = body
+	}
+	return res, nil
+}
+
+func (c *connection) exchange(r *http.Request) (*http.Response, error) {
+	c.limit.N = maxReplyHeader
+	err := c.write(r)
+	if err == nil {
+		_, err = c.reader.Peek(1)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errNoReply, err)
+	}
+	for {
+		res, err := http.ReadResponse(c.reader, r)
+		if err != nil || res.StatusCode >= http.StatusOK {
+			c.limit.N = math.MaxInt64
+			return res, err
+		}
+		if res.StatusCode == http.StatusSwitchingProtocols {
+			return nil, errors.New("the homeserver switched protocols unasked")
+		}
+	}
+}
+
+func (c *connection) write(r *http.Request) error {
+	w := writers.Get().(*bufio.Writer)
+	defer writers.Put(w)
+	w.Reset(c.socket)
+	if err := r.Write(w); err != nil {
+		return err
+	}
+	return w.Flush()
+}
+
+// replyBody gives its connection back once it has been read to the end.
+type replyBody struct {
+	ctx        context.Context
+	connection *connection
+	unwatch    func() bool
+	source     io.Reader
+	reusable   bool
+	// err is final. Once it is set, the connection may be someone else's.
+	err error
+}
+
+func (b *replyBody) Read(p []byte) (int, error) {
+	if b.err != nil {
+		return 0, b.err
+	}
+	n, err := b.source.Read(p)
+	if err != nil {
+		err = b.finish(err)
+	}
+	return n, err
+}
+
+func (b *replyBody) Close() error {
+	if b.err == nil {
+		_ = b.finish(http.ErrBodyReadAfterClose)
+	}
+	return nil
+}
+
+func (b *replyBody) finish(err error) error {
+	c, whole := b.connection, err == io.EOF //nolint:errorlint // a wrapped EOF is a reply that broke off
+	if b.unwatch() && whole && b.reusable && c.reader.Buffered() == 0 {
+		c.release(c)
+	} else {
+		c.close()
+	}
+	if b.err = err; !whole && b.ctx.Err() != nil {
+		b.err = b.ctx.Err()
+	}
+	return b.err
+}
