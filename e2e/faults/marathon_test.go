@@ -1,0 +1,63 @@
+//go:build chaos
+
+package faults_test
+
+import (
+	"math/rand/v2"
+	"net/http"
+	"sync/atomic"
+	"testing"
+
+	"devicegate/internal/redistest"
+)
+
+func TestAHundredThousandOperationsUnderFaultsAreLinearizable(t *testing.T) {
+	const operations, betweenFaults = 100_000, 4000
+	redis := redistest.Start(t)
+	relay := startRelay(t, redis.Addr)
+	f := newFleet(t, 2, storeAt(redis.URL()))
+	f.gates = append(f.gates, f.startGate(t, storeAt(relay.url)))
+	tr := startTraffic(t, f)
+
+	random := rand.New(rand.NewPCG(seed, 0))
+	faults := []func(){
+		func() {
+			g := f.gates[random.IntN(len(f.gates))]
+			tr.suffer(t, g.Kill)
+			g.Restart(t)
+		},
+		func() {
+			tr.suffer(t, f.homeserver.Stop)
+			must(t, f.homeserver.Restart())
+		},
+		func() {
+			relay.cut(oneScriptIn(5))
+			tr.awaitAnswers(t, 1000)
+			relay.cut(nil)
+		},
+	}
+	for _, fault := range redisFaults {
+		faults = append(faults, func() {
+			tr.suffer(t, func() { fault.inject(redis) })
+			fault.heal(redis)
+		})
+	}
+	for tr.read(&tr.answered) < operations {
+		for _, next := range random.Perm(len(faults)) {
+			faults[next]()
+			tr.awaitAnswers(t, betweenFaults)
+		}
+	}
+	tr.awaitRecovery(t)
+	tr.verify(t, http.StatusServiceUnavailable, http.StatusBadGateway, noReply)
+}
+
+func oneScriptIn(period int32) cutRule {
+	var scripts atomic.Int32
+	return func(command []string) func() {
+		if command[0] != "evalsha" || scripts.Add(1)%period != 0 {
+			return nil
+		}
+		return func() {}
+	}
+}

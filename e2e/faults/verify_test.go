@@ -1,0 +1,96 @@
+package faults_test
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"testing"
+	"time"
+
+	"devicegate/e2e/harness"
+)
+
+// noReply is the status of a request to a gate that was killed.
+const noReply = 0
+
+// verify stops the clients and checks every invariant. Requests may have failed
+// only with the given statuses.
+func (tr *traffic) verify(t *testing.T, failures ...int) {
+	t.Helper()
+	tr.verifyWithout(t, func(operation, []operation) bool { return false }, failures...)
+}
+
+// verifyWithout is verify with some operations left out of the order.
+func (tr *traffic) verifyWithout(t *testing.T, drop func(operation, []operation) bool, failures ...int) {
+	t.Helper()
+	tr.stop()
+	live, revoked := tr.useEveryToken(t)
+	tr.checkReplies(t, failures)
+	reportSome(t, tr.history.without(drop).violations())
+	if t.Failed() {
+		t.FailNow()
+	}
+
+	tr.releaseLogouts()
+	awaitLogouts(t, tr.homeserver, revoked...)
+	awaitEmptyQueue(t, tr.gates[0])
+	for _, keeper := range tr.keepers {
+		live = append(live, keeper.Token)
+	}
+	tr.gates[0].ExpectLive(t, live...)
+}
+
+// useEveryToken ends the history, so that no lost write goes unobserved.
+func (tr *traffic) useEveryToken(t *testing.T) (live, revoked []string) {
+	t.Helper()
+	for _, d := range tr.issued {
+		for i, token := range d.tokens {
+			gate := tr.gates[i%len(tr.gates)].Client
+			var last operation
+			harness.Eventually(t, "a token gets a verdict", func() bool {
+				last = tr.perform(gate, use, d, token)
+				return !last.failed()
+			})
+			if last.refused() {
+				revoked = append(revoked, token)
+				continue
+			}
+			live = append(live, token)
+			// An unrecorded token would work too, by adoption onto another device.
+			if on := gate.Get(t, "r0/account/whoami", token).Expect(t, http.StatusOK).Text("device_id"); on != d.id {
+				t.Errorf("a token issued for %s is on device %q", d.id, on)
+			}
+		}
+	}
+	return live, revoked
+}
+
+func (tr *traffic) checkReplies(t *testing.T, failures []int) {
+	t.Helper()
+	problems, tally := slices.Clone(tr.oddities), map[string]int{}
+	var slowest operation
+	for _, operations := range tr.history {
+		for _, o := range operations {
+			tally[fmt.Sprintf("%s/%d", o.verb, o.status)]++
+			if !o.failed() {
+				continue
+			}
+			if o.took() > slowest.took() {
+				slowest = o
+			}
+			if !slices.Contains(failures, o.status) || o.took() > errorDeadline {
+				problems = append(problems, fmt.Sprintf("%v; want one of %v within %v", o, failures, errorDeadline))
+			}
+		}
+	}
+	t.Logf("%d answered, %d failed, the slowest a %s after %v: %v",
+		tr.answered, tr.failures, slowest.verb, slowest.took().Round(time.Millisecond), tally)
+	reportSome(t, problems)
+}
+
+func reportSome(t *testing.T, problems []string) {
+	t.Helper()
+	for _, problem := range problems[:min(3, len(problems))] {
+		t.Errorf("one of %d: %s", len(problems), problem)
+	}
+}
