@@ -20,8 +20,8 @@ func dist(t *testing.T, version string) (dir string, err error) {
 	return dir, err
 }
 
+// Not parallel, so that the image's build finds these packages compiled and does not repeat the work.
 func TestDistMakesAStaticChecksummedArchiveForEachArchitecture(t *testing.T) {
-	t.Parallel()
 	dir, err := dist(t, "v1.2.3")
 	check(t, err)
 	verify := tool(t, "sha256sum", "--check", "SHA256SUMS")

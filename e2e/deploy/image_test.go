@@ -66,7 +66,7 @@ func TestTheImageIsSmallUnprivilegedAndServesALogin(t *testing.T) {
 	if owner := store.Sys().(*syscall.Stat_t).Uid; owner != imageUser {
 		t.Errorf("as USER %q, devicegate ran as %d", config.User, owner)
 	}
-	check(t, stop())
+	stop()
 	if _, err := try(inContainer(healthcheck...)); err == nil {
 		t.Error("the health check passes with devicegate stopped")
 	}
@@ -91,21 +91,21 @@ func expectOnlyTheBinaryAndRoots(t *testing.T, root string) {
 	}
 }
 
-// serve starts a container and returns devicegate's "listening" log line. Buildah passes
-// stop's SIGTERM on, and exits as the container does.
-func serve(t *testing.T, container *exec.Cmd) (listening harness.Object, stop func() error) {
+// serve starts a container and returns devicegate's "listening" log line. Buildah answers
+// stop's SIGTERM by killing the container, so this cannot show a clean shutdown.
+func serve(t *testing.T, container *exec.Cmd) (listening harness.Object, stop func()) {
 	t.Helper()
 	log, err := os.Create(filepath.Join(t.TempDir(), "log"))
 	check(t, err)
 	defer log.Close()
 	container.Stdout, container.Stderr = log, log
 	check(t, container.Start())
-	stop = func() error {
+	stop = func() {
 		_ = container.Process.Signal(syscall.SIGTERM)
-		return container.Wait()
+		_ = container.Wait()
 	}
 	t.Cleanup(func() {
-		_ = stop()
+		stop()
 		if t.Failed() {
 			t.Logf("the container's output:\n%s", readFile(t, log.Name()))
 		}

@@ -34,6 +34,11 @@ func TestTheRenderedSidecarStartsBeforeTheHomeserverServesAndStops(t *testing.T)
 			harness.Eventually(t, "the pod is ready", podReady)
 		}
 		expectOperatorCanRevoke(t, homeserver, gate.Client, execIn(t, gate))
+		// In the pod, commands are given an OPS_ADDR with no host.
+		portOnly := harness.Settings{"OPS_ADDR": strings.TrimPrefix(gate.Ops.URL, "http://127.0.0.1")}
+		if result := harness.Run(t, portOnly, nil, "healthcheck"); result.ExitCode != 0 {
+			t.Errorf("healthcheck: %+v", result)
+		}
 
 		gate.Signal(syscall.SIGTERM)
 		harness.Eventually(t, "readiness fails", func() bool { return !m.passes(t, gate, sidecar, sidecar.ReadinessProbe) })

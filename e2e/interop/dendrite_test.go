@@ -5,7 +5,6 @@ package interop
 import (
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -27,7 +26,7 @@ const (
 // startDendrite runs a new Dendrite on SQLite until the test ends.
 func startDendrite(t *testing.T) harness.Client {
 	t.Helper()
-	dir, address := t.TempDir(), freeAddress(t)
+	dir := t.TempDir()
 	run(t, tool(t, "generate-keys", "-private-key", filepath.Join(dir, "matrix_key.pem")))
 	check(t, os.WriteFile(filepath.Join(dir, "bridge.yaml"), bridgeRegistration(t), 0o600))
 	check(t, os.WriteFile(filepath.Join(dir, "dendrite.yaml"), dendriteConfig(t), 0o600))
@@ -35,7 +34,7 @@ func startDendrite(t *testing.T) harness.Client {
 	check(t, err)
 	defer log.Close()
 
-	command := tool(t, "dendrite", "-http-bind-address", address, "-really-enable-open-registration")
+	command := tool(t, "dendrite", "-http-bind-address", "127.0.0.1:0", "-really-enable-open-registration")
 	command.Dir, command.Stdout, command.Stderr = dir, log, log
 	check(t, command.Start())
 	t.Cleanup(func() {
@@ -44,12 +43,12 @@ func startDendrite(t *testing.T) harness.Client {
 			t.Logf("Dendrite's output ends with:\n%s", output[max(0, len(output)-2000):])
 		}
 	})
-	dendrite := harness.Client{URL: "http://" + address}
-	harness.Eventually(t, "Dendrite answers", func() bool {
-		reply, err := dendrite.Try(t.Context(), harness.Request{Target: "versions"})
-		return err == nil && reply.Status == http.StatusOK
+	var port int
+	harness.Eventually(t, "Dendrite listens", func() bool {
+		port = listeningPort(command.Process.Pid)
+		return port != 0
 	})
-	return dendrite
+	return harness.Client{URL: fmt.Sprint("http://127.0.0.1:", port)}
 }
 
 // dendriteConfig is Dendrite's own test configuration, with everything off that could leave this machine.
@@ -89,13 +88,4 @@ sender_localpart: %s
 namespaces:
   users: [{exclusive: true, regex: "@%s.*"}]
 `, bridge.URL, appserviceToken, appserviceSender, appservicePrefix)
-}
-
-// freeAddress is needed because Dendrite does not say which port it got for port 0.
-func freeAddress(t *testing.T) string {
-	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	defer listener.Close()
-	return listener.Addr().String()
 }

@@ -43,14 +43,19 @@ func TestAPasswordChangeEndsTheOtherDevices(t *testing.T) {
 	})
 }
 
-func TestAPasswordChangeThatKeepsTheOtherDevicesEndsNone(t *testing.T) {
+func TestLogoutDevicesFalseSparesThemOnlyWhereTheHomeserverKnowsIt(t *testing.T) {
 	t.Parallel()
 	eachSite(t, func(t *testing.T, s site) {
 		phone, laptop := s.register(t, "PHONE"), s.login(t, "LAPTOP")
 		change := harness.Object{"new_password": "a newer password", "logout_devices": false}
 		s.withPassword(t, "v3/account/password", phone, change).Expect(t, http.StatusOK)
 
-		s.expectDevices(t, phone.UserID, phone, laptop)
+		if s.native {
+			s.expectDevices(t, phone.UserID, phone, laptop)
+		} else {
+			s.expectDevices(t, phone.UserID, phone)
+			s.expectEnded(t, laptop)
+		}
 	})
 }
 

@@ -59,12 +59,13 @@ func TestMautrixManagesDevicesOnALegacyHomeserver(t *testing.T) {
 		check(t, laptop.SetDeviceInfo(ctx, "PHONE", &mautrix.ReqDeviceInfo{DisplayName: "Lost"}))
 		expectEqual(t, "the phone's name", mautrixDeviceNames(t, laptop)["PHONE"], "Lost")
 
-		var challenge mautrix.HTTPError
-		if err := laptop.DeleteDevice(ctx, "PHONE", &mautrix.ReqDeleteDevice[any]{}); !errors.As(err, &challenge) || !challenge.IsStatus(http.StatusUnauthorized) {
+		// DeleteDevice does not return the body of a challenge.
+		challenge, err := laptop.MakeRequest(ctx, http.MethodDelete, laptop.BuildClientURL("v3", "devices", "PHONE"), nil, nil)
+		if refusal, ok := errors.AsType[mautrix.HTTPError](err); !ok || !refusal.IsStatus(http.StatusUnauthorized) {
 			t.Fatalf("got %v, want a challenge", err)
 		}
 		var flows mautrix.RespUserInteractive
-		check(t, json.Unmarshal([]byte(challenge.ResponseBody), &flows))
+		check(t, json.Unmarshal(challenge, &flows))
 		expectEqual(t, "a password is enough", flows.HasSingleStageFlow(mautrix.AuthTypePassword), true)
 		check(t, laptop.DeleteDevice(ctx, "PHONE", &mautrix.ReqDeleteDevice[any]{Auth: &mautrix.ReqUIAuthLogin{
 			BaseAuthData: mautrix.BaseAuthData{Type: mautrix.AuthTypePassword, Session: flows.Session},

@@ -19,7 +19,8 @@ import (
 
 var (
 	deviceRoute  = regexp.MustCompile(`^/_matrix/client/\w+/(devices|delete_devices|account/whoami)`)
-	issuingRoute = regexp.MustCompile(`^/_matrix/client/\w+/(login|register)$`)
+	accountRoute = regexp.MustCompile(`^/_matrix/client/\w+/(login|register|account/password)$`)
+	laterKeys    = []string{"device_id", "initial_device_display_name", "logout_devices", "identifier"}
 )
 
 // hideDevices returns a view of a homeserver that has no devices, /v3, Bearer tokens or login
@@ -35,12 +36,12 @@ func hideDevices(t *testing.T, homeserver harness.Client) harness.Client {
 			r.SetURL(target)
 			r.Out.Header.Del("Authorization")
 			r.Out.Header.Del("Accept-Encoding")
-			if r.Out.Body != nil && issuingRoute.MatchString(r.In.URL.Path) {
-				r.Out.Body, r.Out.ContentLength = withoutKeys(r.Out.Body, "device_id", "initial_device_display_name", "identifier")
+			if r.Out.Body != nil && accountRoute.MatchString(r.In.URL.Path) {
+				r.Out.Body, r.Out.ContentLength = withoutKeys(r.Out.Body, laterKeys...)
 			}
 		},
 		ModifyResponse: func(r *http.Response) error {
-			if issuingRoute.MatchString(r.Request.URL.Path) {
+			if accountRoute.MatchString(r.Request.URL.Path) {
 				r.Header.Del("Content-Length")
 				r.Body, r.ContentLength = withoutKeys(r.Body, "device_id")
 			}

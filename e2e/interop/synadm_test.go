@@ -44,14 +44,15 @@ func TestSynadmListsAndPrunesDevices(t *testing.T) {
 			return run(t, synadm(t, gate.Ops.URL, adminToken, args...))
 		}
 
+		// Idle for -1 days selects every device.
 		var listed []harness.Object
-		check(t, json.Unmarshal([]byte(prune("--min-days", "0", "--list-only")), &listed))
+		check(t, json.Unmarshal([]byte(prune("--min-days=-1", "--list-only")), &listed))
 		expectEqual(t, "devices listed", len(listed), 2)
 		expectEqual(t, "their owner", listed[0].Text("user_id"), alice)
 		expectEqual(t, "devices idle for a day", prune("--min-days", "1"), "")
 		gate.ExpectLive(t, phone.Token, laptop.Token)
 
-		prune("--min-days", "0", "--device-id", "PHONE")
+		prune("--device-id", "PHONE")
 		gate.ExpectRefused(t, phone.Token)
 		gate.ExpectLive(t, laptop.Token)
 		harness.Eventually(t, "the homeserver has logged the token out", func() bool { return !homeserver.Alive(phone.Token) })
@@ -84,7 +85,7 @@ func TestSynadmDeletesNothingWithAWrongTokenOrOnTheClientPort(t *testing.T) {
 	eachLegacyGate(t, func(t *testing.T, gate *harness.Gate, _ *standin.Server) {
 		phone := gate.Login(t, alice, password, "PHONE")
 		for url, token := range map[string]string{gate.Ops.URL: phone.Token, gate.URL: adminToken} {
-			_, err := try(synadm(t, url, token, "user", "prune-devices", alice, "--min-surviving", "0", "--min-days", "0"))
+			_, err := try(synadm(t, url, token, "user", "prune-devices", alice, "--min-surviving", "0", "--device-id", "PHONE"))
 			if err == nil || !strings.Contains(err.Error(), "status code 401") {
 				t.Errorf("at %s: got %v, want 401", url, err)
 			}
