@@ -68,6 +68,9 @@ func (x *exchange) prepareAccountChange(body *document) (devices.Caller, error) 
 	if err := x.learnDialect(); err != nil {
 		return devices.Caller{}, err
 	}
+	// An old Synapse would remember this in the session, and a registration that
+	// went on with that session would use it unchecked.
+	body.remove("guest_access_token")
 	if auth := body.Object.Object("auth"); x.dialect.SpellOutIdentifier(auth) {
 		body.set("auth", auth)
 	}
@@ -80,11 +83,12 @@ func (x *exchange) administerUser() error {
 	if err != nil {
 		return err
 	}
-	user, action, _ := strings.Cut(x.argument, "/")
+	kind, rest, _ := strings.Cut(x.argument, "/")
+	user, action, _ := strings.Cut(rest, "/")
 	why := devices.Reason{Cause: devices.CauseHomeserver, Actor: x.caller.User, ActorDevice: x.caller.Device}
 	return x.intercept(body.bytes(), onSuccess(func(ctx context.Context) (err error) {
 		switch id, named := strings.CutPrefix(action, "devices/"); {
-		case strings.Contains(x.r.URL.Path, "/deactivate/@"):
+		case kind == "deactivate":
 			_, err = x.registry.RevokeAll(ctx, user, "", why)
 		case named && x.r.Method == http.MethodDelete:
 			_, err = x.registry.Revoke(ctx, user, []string{id}, why)

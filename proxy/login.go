@@ -55,7 +55,7 @@ func (x *exchange) loginAs() error {
 		if !a.succeeded() || grant.Access.IsZero() {
 			return nil
 		}
-		grant.User = strings.TrimSuffix(x.argument, "/login")
+		grant.User = strings.Split(x.argument, "/")[1]
 		_, err := x.registry.Issue(ctx, grant, devices.Wish{Name: "Login by a server admin"}, devices.CauseLogin)
 		return err
 	})

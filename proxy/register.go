@@ -69,7 +69,7 @@ func (x *exchange) readRegistration() (body *document, reg devices.Registration,
 
 func (x *exchange) registersGuest() bool {
 	for kind := range tokens.Arguments(x.r.URL.RawQuery, "kind") {
-		return kind == "guest" && !strings.Contains(x.r.URL.Path, "/api/v1/")
+		return kind == "guest" && !strings.HasPrefix(x.r.URL.Path, "/_matrix/client/api/v1/")
 	}
 	return false
 }

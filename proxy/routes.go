@@ -2,7 +2,7 @@ package proxy
 
 import (
 	"net/http"
-	"path"
+	"regexp"
 	"strings"
 )
 
@@ -48,18 +48,14 @@ var (
 )
 
 // findRoute matches at least as widely as any homeserver: on the decoded path,
-// under any version prefix, and as a server in between might clean it.
+// and under any version prefix. It must not clean the path. Homeservers do not,
+// and many of their patterns take any suffix, so "x/../logout" would have us act
+// on the success of x.
 func findRoute(r *http.Request) (found *route, argument string) {
-	p := r.URL.Path
-	unclean := strings.Contains(p, "//") || strings.Contains(p, "/./") || strings.Contains(p, "/..")
-	if isForeign(rawPath(r)) && !strings.Contains(p, "/../") {
+	if isForeign(rawPath(r)) && !strings.Contains(r.URL.Path, "/../") {
 		return federationRoute, ""
 	}
-	found, argument = routeFor(r.Method, p)
-	if unclean && (found == otherRoute || found == formRoute) {
-		found, argument = routeFor(r.Method, path.Clean(p))
-	}
-	return found, argument
+	return routeFor(r.Method, r.URL.Path)
 }
 
 // isForeign reports whether a path belongs to an API that login tokens have no
@@ -162,20 +158,23 @@ func only(allowed, method string, r *route) *route {
 	return r
 }
 
-// adminRouteFor picks out the parts of a homeserver's own admin API that issue
-// or end tokens. The argument begins with the user's ID.
+// userAdministration matches the parts of a homeserver's own admin API that
+// issue or end a user's tokens.
+var userAdministration = regexp.MustCompile(
+	`^(?:/_synapse/admin/v\d+|/_dendrite/admin|admin)/((?:deactivate|reset_password|resetPassword)/@[^/]+|users/@[^/]+(?:/login|/delete_devices|/devices/.+)?)$`)
+
+// adminRouteFor's argument is the path after the API's prefix.
 func adminRouteFor(method, p string) (*route, string) {
-	before, after, namesUser := strings.Cut(p, "/@")
-	_, action, _ := strings.Cut(after, "/")
-	switch {
-	case method == http.MethodGet:
-	case method == http.MethodPost && strings.HasSuffix(p, "/register"):
+	switch match := userAdministration.FindStringSubmatch(p); {
+	case method != http.MethodPost && method != http.MethodPut && method != http.MethodDelete:
+		// OPTIONS, for one, succeeds for anybody.
+	case strings.HasSuffix(p, "/register") && method == http.MethodPost:
 		return registerRoute, ""
-	case !namesUser:
-	case action == "login":
-		return loginAsRoute, "@" + after
-	case action == "" && !strings.Contains(before, "room") || strings.Contains(action, "devices"):
-		return adminRoute, "@" + after
+	case match == nil:
+	case strings.Count(match[1], "/") == 2 && strings.HasSuffix(p, "/login"):
+		return loginAsRoute, match[1]
+	default:
+		return adminRoute, match[1]
 	}
 	return otherRoute, ""
 }
