@@ -1,6 +1,6 @@
 # Tools that are missing are installed: Debian packages with apt-get, Go programs into .tools/bin.
 TOOLS := $(CURDIR)/.tools/bin
-export PATH := $(TOOLS):$(PATH)
+export PATH := $(TOOLS):$(PATH):/usr/sbin
 
 TAGS := chaos,deploy,interop
 # The binary under test is built by the tests, so Go's cache cannot see it change.

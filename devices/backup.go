@@ -4,6 +4,8 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -43,6 +45,8 @@ type endedToken struct {
 
 type backupTrailer struct {
 	Entries int `json:"entries"`
+	// SHA256 is over the entries' lines, without their line ends.
+	SHA256 string `json:"sha256"`
 }
 
 func (e endedToken) tombstone() Tombstone {
@@ -59,10 +63,15 @@ func (r *Registry) Export(ctx context.Context, w io.Writer) error {
 	r.flushAllSightings(ctx)
 	buffered := bufio.NewWriter(w)
 	out := json.NewEncoder(buffered)
-	var trailer backupTrailer
+	entries, sum := 0, sha256.New()
 	write := func(line backupLine) error {
-		trailer.Entries++
-		return out.Encode(line)
+		text, err := json.Marshal(line)
+		if err == nil {
+			entries++
+			sum.Write(text)
+			_, err = buffered.Write(append(text, '\n'))
+		}
+		return err
 	}
 	if err := out.Encode(backupHeader{backupKind, backupVersion}); err != nil {
 		return err
@@ -77,6 +86,7 @@ func (r *Registry) Export(ctx context.Context, w io.Writer) error {
 	if err != nil {
 		return err
 	}
+	trailer := backupTrailer{entries, hex.EncodeToString(sum.Sum(nil))}
 	return errors.Join(out.Encode(backupLine{End: &trailer}), buffered.Flush())
 }
 
@@ -88,12 +98,13 @@ func readBackup(in io.Reader, visit func(backupLine) error) error {
 	if err := checkBackupHeader(lines.Bytes()); err != nil {
 		return errors.Join(err, lines.Err())
 	}
-	entries, ended := 0, false
+	entries, sum, ended := 0, sha256.New(), false
 	for number := 2; lines.Scan(); number++ {
-		if len(bytes.TrimSpace(lines.Bytes())) == 0 {
+		text := bytes.TrimSpace(lines.Bytes())
+		if len(text) == 0 {
 			continue
 		}
-		line, err := parseBackupLine(lines.Bytes())
+		line, err := parseBackupLine(text)
 		switch {
 		case err != nil:
 			return fmt.Errorf("the backup is damaged or cut short at line %d: %w", number, err)
@@ -101,10 +112,13 @@ func readBackup(in io.Reader, visit func(backupLine) error) error {
 			return fmt.Errorf("the backup goes on after its end, at line %d", number)
 		case line.End != nil && line.End.Entries != entries:
 			return fmt.Errorf("the backup is incomplete: it should have %d entries and has %d", line.End.Entries, entries)
+		case line.End != nil && line.End.SHA256 != hex.EncodeToString(sum.Sum(nil)):
+			return errors.New("the backup is damaged: its entries do not match its checksum")
 		case line.End != nil:
 			ended = true
 		default:
 			entries++
+			sum.Write(text)
 			if err := visit(line); err != nil {
 				return err
 			}

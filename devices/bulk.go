@@ -2,7 +2,9 @@ package devices
 
 import (
 	"context"
+	"errors"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 )
@@ -26,8 +28,8 @@ func (t *Tally) Add(other Tally) {
 	t.Unreadable += other.Unreadable
 }
 
-// bulkWorkers is high because concurrent writes share an fsync in the embedded store.
-const bulkWorkers = 1024
+// bulkAttempts carries a long job over a hiccup of the store. Its steps may be repeated.
+const bulkAttempts = 3
 
 // bulk runs many small jobs at once and adds up their tallies.
 type bulk struct {
@@ -37,10 +39,10 @@ type bulk struct {
 	tally   Tally
 }
 
-func newBulk(ctx context.Context) *bulk {
+func (r *Registry) newBulk(ctx context.Context) *bulk {
 	b := &bulk{}
 	b.workers, b.ctx = errgroup.WithContext(ctx)
-	b.workers.SetLimit(bulkWorkers)
+	b.workers.SetLimit(max(r.opts.BulkWorkers, 1))
 	return b
 }
 
@@ -51,6 +53,9 @@ func (b *bulk) start(job func(context.Context) (Tally, error)) error {
 	}
 	b.workers.Go(func() error {
 		tally, err := job(b.ctx)
+		for attempt := 1; attempt < bulkAttempts && errors.Is(err, ErrStore) && pause(b.ctx, time.Second); attempt++ {
+			tally, err = job(b.ctx)
+		}
 		if err == nil {
 			b.mu.Lock()
 			defer b.mu.Unlock()

@@ -59,9 +59,6 @@ func (r *Registry) monitorStore(ctx context.Context) error {
 	}
 }
 
-// lookForLoss comes before refuseUnseen, since the next regular ping may be too late.
-func (r *Registry) lookForLoss(ctx context.Context) { _ = r.Ping(ctx) }
-
 // refuseUnseen is the verdict on a token that is refused only because the store
 // has not seen it. From a store that has lost its data that means nothing, and a
 // refusal would erase the keys of everyone it forgot.

@@ -8,7 +8,7 @@ import (
 // Import adopts tokens from the homeserver's own table, without asking it. It
 // may be repeated, and never revives a token. A dry run only counts.
 func (r *Registry) Import(ctx context.Context, grants []Grant, dryRun bool) (Tally, error) {
-	jobs := newBulk(ctx)
+	jobs := r.newBulk(ctx)
 	for _, grant := range grants {
 		if err := jobs.start(func(ctx context.Context) (Tally, error) { return r.importOne(ctx, grant, dryRun) }); err != nil {
 			return jobs.finish(err)

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	lockLifetime = time.Minute
+	lockLifetime = 15 * time.Second
 	lockPatience = 10 * time.Second
 	lockPoll     = 10 * time.Millisecond
 )

@@ -35,6 +35,8 @@ type Options struct {
 	// IdleTimeout and MaxDevices are off when zero.
 	IdleTimeout time.Duration
 	MaxDevices  int
+	// BulkWorkers is how many writes an import, restore or reseal has in flight.
+	BulkWorkers int
 }
 
 // Registry applies the rules of devices to a Store. Any number of them may

@@ -13,7 +13,7 @@ func (r *Registry) Reseal(ctx context.Context) (Tally, error) {
 	if !r.opts.Keys.CanSeal() {
 		return Tally{}, errors.New("there is no key to seal under: set DEVICEGATE_SEAL_KEY")
 	}
-	jobs := newBulk(ctx)
+	jobs := r.newBulk(ctx)
 	reseal := func(user string, token tokens.Fingerprint, sealed []byte) error {
 		if sealed == nil {
 			return nil

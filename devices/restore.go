@@ -11,7 +11,7 @@ import (
 // Restore merges a backup into the store. It may be repeated. A revocation on
 // either side wins, and of two tokens on one device, the later.
 func (r *Registry) Restore(ctx context.Context, backup io.Reader) (Tally, error) {
-	jobs := newBulk(ctx)
+	jobs := r.newBulk(ctx)
 	return jobs.finish(readBackup(backup, func(line backupLine) error {
 		return jobs.start(func(ctx context.Context) (Tally, error) {
 			if line.Device != nil {

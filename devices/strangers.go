@@ -84,7 +84,10 @@ func (r *Registry) identifyStranger(ctx context.Context, token tokens.Token) (Id
 			_, err = r.adopt(ctx, Grant{User: who.User, Device: who.Device, Access: token}, unasked(CauseAdoption))
 			return who, err
 		case who.Owner == RegisteredUser || who.Owner == Guest:
-			r.lookForLoss(ctx)
+			// Before refuseUnseen: the next regular ping would be too late.
+			if err := r.Ping(ctx); err != nil {
+				return who, err
+			}
 		}
 		r.strangers.answers.Set(fingerprint, answer{who, time.Now()})
 		return who, nil

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -17,7 +18,7 @@ import (
 )
 
 // newClient builds the options once for all modes, so that none drops a setting.
-func newClient(c config.Redis) redis.UniversalClient {
+func newClient(c config.Redis, tlsConfig *tls.Config) redis.UniversalClient {
 	return redis.NewUniversalClient(&redis.UniversalOptions{
 		Addrs:            c.Addrs,
 		IsClusterMode:    c.Mode == "cluster",
@@ -27,7 +28,7 @@ func newClient(c config.Redis) redis.UniversalClient {
 		Password:         string(c.Password),
 		SentinelUsername: c.SentinelUsername,
 		SentinelPassword: string(c.SentinelPassword),
-		TLSConfig:        c.TLS(),
+		TLSConfig:        tlsConfig,
 
 		ContextTimeoutEnabled: true,
 		DialTimeout:           time.Second,
@@ -42,6 +43,26 @@ func newClient(c config.Redis) redis.UniversalClient {
 		DisableIdentity:          true,
 		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
 	})
+}
+
+// noticeCertificateRequest sets its flag if Redis asks for a certificate that we
+// lack. Under TLS 1.3 all that shows of it otherwise is a closed connection.
+func noticeCertificateRequest(c *tls.Config) (*tls.Config, *atomic.Bool) {
+	asked := new(atomic.Bool)
+	if c != nil && c.GetClientCertificate == nil {
+		c = c.Clone()
+		c.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+			asked.Store(true)
+			return &tls.Certificate{}, nil
+		}
+	}
+	return c, asked
+}
+
+func wasHungUpOn(err error) bool {
+	_, replied := errors.AsType[redis.Error](err)
+	network, ok := errors.AsType[net.Error](err)
+	return !replied && (!ok || !network.Timeout())
 }
 
 // isMisconfigured tells the failures that waiting will not mend.

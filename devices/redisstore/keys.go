@@ -20,15 +20,15 @@ type keys struct {
 
 // shardKeys share a hash slot, so one script may change them all.
 type shardKeys struct {
-	base                                       string
-	tokens, devices, sealed, logouts, revision string
+	base                                               string
+	tokens, devices, sealed, logouts, revision, marker string
 }
 
 func newKeys(prefix string) *keys {
 	k := &keys{prefix: prefix, meta: prefix + ":meta"}
 	for shard := range k.shards {
 		base := fmt.Sprintf("%s:{%02x}:", prefix, shard)
-		k.shards[shard] = shardKeys{base, base + "tokens", base + "devices", base + "sealed", base + "logouts", base + "revision"}
+		k.shards[shard] = shardKeys{base, base + "tokens", base + "devices", base + "sealed", base + "logouts", base + "revision", base + "marker"}
 	}
 	return k
 }

@@ -3,6 +3,7 @@ package redisstore
 import (
 	"context"
 	"encoding/binary"
+	"strconv"
 	"sync/atomic"
 
 	"github.com/redis/go-redis/v9"
@@ -36,7 +37,7 @@ func (s *Store) locate(ctx context.Context, user string, fingerprints ...tokens.
 			queue(pipe)
 			_, err = pipe.Exec(ctx)
 		}
-		if found, _ := located.Int(); err != nil || found != shard {
+		if err != nil || located.Val() != strconv.Itoa(shard) {
 			return false, err
 		}
 	}

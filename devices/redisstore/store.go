@@ -3,9 +3,9 @@ package redisstore
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -40,16 +40,17 @@ var _ devices.Store = (*Store)(nil)
 // Open connects to Redis. A Redis that is merely away is no error: operations
 // fail until it is back. Settings that it rejects, or a newer format, are.
 func Open(ctx context.Context, c config.Redis, m metrics.Store) (*Store, error) {
-	s := &Store{client: newClient(c), keys: newKeys(c.KeyPrefix), minReplicas: c.MinReplicas, metrics: m, hints: new(hints)}
+	tlsConfig, lacksCertificate := noticeCertificateRequest(c.TLS())
+	s := &Store{client: newClient(c, tlsConfig), keys: newKeys(c.KeyPrefix), minReplicas: c.MinReplicas, metrics: m, hints: new(hints)}
 	s.cluster, _ = s.client.(*redis.ClusterClient)
-	if err := s.checkSettings(ctx); err != nil {
+	if err := s.checkSettings(ctx, lacksCertificate); err != nil {
 		_ = s.Close()
 		return nil, err
 	}
 	return s, nil
 }
 
-func (s *Store) checkSettings(ctx context.Context) error {
+func (s *Store) checkSettings(ctx context.Context, lacksCertificate *atomic.Bool) error {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	if s.cluster == nil && s.client.InfoMap(ctx, "cluster").Item("Cluster", "cluster_enabled") == "1" {
@@ -57,9 +58,13 @@ func (s *Store) checkSettings(ctx context.Context) error {
 	}
 	_, err := s.Ping(ctx)
 	switch {
-	case errors.Is(err, devices.ErrNewerFormat):
+	case err == nil || errors.Is(err, devices.ErrNewerFormat):
 		return err
-	case err != nil && isMisconfigured(err):
+	case lacksCertificate.Load() && wasHungUpOn(err):
+		return fmt.Errorf("this Redis wants a client certificate: set DEVICEGATE_REDIS_TLS_CERT_FILE and DEVICEGATE_REDIS_TLS_KEY_FILE: %w", err)
+	case strings.Contains(err.Error(), "sentinel") && strings.Contains(err.Error(), redis.Nil.Error()):
+		return errors.New("DEVICEGATE_REDIS_SENTINEL_MASTER: the sentinels know no master of that name")
+	case isMisconfigured(err):
 		return fmt.Errorf("check DEVICEGATE_REDIS_URL and the settings beside it: %w", err)
 	}
 	return nil
@@ -67,20 +72,6 @@ func (s *Store) checkSettings(ctx context.Context) error {
 
 // Close implements devices.Store.
 func (s *Store) Close() error { return s.client.Close() }
-
-// Ping implements devices.Store.
-func (s *Store) Ping(ctx context.Context) (identity string, err error) {
-	err = s.write(ctx, func(ctx context.Context) error {
-		reply, err := s.runConfirmed(ctx, pingScript, []string{s.keys.meta}, record.Format, rand.Text())
-		if err != nil {
-			return err
-		}
-		identity, err = reply[1], record.CheckFormat(reply[0])
-		s.formatKnown.Store(err == nil)
-		return err
-	})
-	return identity, err
-}
 
 // checkFormat keeps us off a Redis that was absent at start-up until its format is known.
 func (s *Store) checkFormat(ctx context.Context) error {

@@ -35,11 +35,15 @@ func Open(ctx context.Context, c *config.Config, version string, log *zap.Logger
 	if err != nil {
 		return nil, err
 	}
+	bulkWorkers := 1024 // they share an fsync
+	if c.Redis.Enabled() {
+		bulkWorkers = 16 // more would only queue, ahead of live traffic
+	}
 	s.homeserver = homeserver.New(c.UpstreamURL.URL, c.UpstreamTimeout, log)
 	s.Registry = devices.NewRegistry(devices.Options{
 		Store: s.store, Homeserver: s.homeserver, Keys: keys, Log: log, Metrics: s.metrics,
 		UnknownTokens: devices.Policy(c.UnknownTokens), LastSeenInterval: c.LastSeenInterval,
-		IdleTimeout: c.DeviceIdleTimeout, MaxDevices: c.MaxDevicesPerUser,
+		IdleTimeout: c.DeviceIdleTimeout, MaxDevices: c.MaxDevicesPerUser, BulkWorkers: bulkWorkers,
 	})
 	return s, nil
 }
