@@ -30,7 +30,7 @@ func parseOptions() options {
 	choiceFlag(&o.sections, "sections", "what to measure")
 	choiceFlag(&o.peers, "peers", "whom to measure; redis and embedded are devicegate")
 	countsFlag(&o.connections, "connections", "wrk's connections; targets, sync, logins and scale use the first")
-	countsFlag(&o.devices, "devices", "store sizes that the scale section compares")
+	countsFlag(&o.devices, "devices", "store sizes that scale compares; storage uses the first")
 	flag.IntVar(&o.rounds, "rounds", 5, "runs of each peer, of which the median counts")
 	flag.IntVar(&o.seconds, "seconds", 3, "length of one run")
 	flag.IntVar(&o.tokens, "tokens", 10_000, "live tokens that the load uses")

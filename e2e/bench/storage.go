@@ -10,7 +10,7 @@ func measureStorage(l *lab) error {
 	if !slices.Contains(l.peers, onRedis) {
 		return nil
 	}
-	t := newTable(fmt.Sprintf("Redis memory, over %s devices that have been seen, %d a user, with %d-character tokens sealed", grouped(l.tokens), devicesPerUser, tokenLength),
+	t := newTable(fmt.Sprintf("Redis memory, over %s devices that have been seen, %d a user, with %d-character tokens sealed", grouped(l.devices[0]), devicesPerUser, tokenLength),
 		"Device made by", "Bytes a device")
 	for _, origin := range []struct {
 		name   string
@@ -53,11 +53,11 @@ func (l *lab) bytesPerDevice(g *gate, create func(*gate) ([]request, error)) (fl
 
 // createByImport returns a request from each device that it made.
 func (l *lab) createByImport(g *gate) ([]request, error) {
-	return l.requestsOf(spread(l.tokens, l.tokens), ordinaryPath), l.fill(g.store, l.tokens)
+	return l.requestsOf(spread(l.devices[0], l.devices[0]), ordinaryPath), l.fill(g.store, l.devices[0])
 }
 
 func (l *lab) createByLogin(g *gate) ([]request, error) {
-	requests := make([]request, l.tokens)
+	requests := make([]request, l.devices[0])
 	for i := range requests {
 		requests[i] = loginOf(device(i))
 	}
