@@ -39,8 +39,10 @@ func TestSynadmListsAndPrunesDevices(t *testing.T) {
 	t.Parallel()
 	eachLegacyGate(t, func(t *testing.T, gate *harness.Gate, homeserver *standin.Server) {
 		phone, laptop := gate.Login(t, alice, password, "PHONE"), gate.Login(t, alice, password, "LAPTOP")
+		// synadm takes a device that has made no request yet for an abandoned one.
+		gate.ExpectLive(t, phone.Token, laptop.Token)
 		prune := func(flags ...string) string {
-			args := slices.Concat([]string{"--output", "json", "user", "prune-devices", "alice", "--min-surviving", "0"}, flags)
+			args := slices.Concat([]string{"--output", "json", "user", "prune-devices", alice, "--min-surviving", "0"}, flags)
 			return run(t, synadm(t, gate.Ops.URL, adminToken, args...))
 		}
 
