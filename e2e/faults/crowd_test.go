@@ -34,11 +34,14 @@ func TestAUserWith20000DevicesCanListAndEndThemWhileOthersAreServed(t *testing.T
 		tr.stop()
 		t.Logf("listing took %v, logging out %v, and others' slowest request %v", listed.Sub(began), time.Since(listed), tr.history.slowest())
 
+		// The homeserver has ended these tokens too, so refusals alone would prove nothing.
+		if ended := g.Metric(t, "devicegate_revocations_total", `cause="logout_all"`); ended != crowd+1 {
+			t.Errorf("%v devices were ended, want %d", ended, crowd+1)
+		}
 		if left := g.DeviceIDs(t, g.Login(t, "bot", password, "NEW").Token); len(left) != 1 {
 			t.Errorf("%d devices are left, want only the new one", len(left))
 		}
-		statuses := flood(crowd, 16, func(i int) int { return try(g.Client, useRequest(tokens[i])).Status })
-		expectStatuses(t, statuses, map[int]int{http.StatusUnauthorized: crowd})
+		g.ExpectRefused(t, tokens[0], tokens[crowd-1])
 		tr.verify(t) // A stall would have been a 503.
 	})
 }
@@ -47,9 +50,10 @@ func TestAUserWith20000DevicesCanListAndEndThemWhileOthersAreServed(t *testing.T
 // clock would not be.
 func TestALoginCostsTheSameWith20000Devices(t *testing.T) {
 	t.Parallel()
-	redis := redistest.Start(t, "--slowlog-log-slower-than", "0", "--slowlog-max-len", "1000000")
+	redis := redistest.Start(t)
 	f := newFleet(t, 1, storeAt(redis.URL()))
 	signInCrowd(t, f)
+	redis.Do("CONFIG", "SET", "slowlog-log-slower-than", 0, "slowlog-max-len", 100_000)
 	cost := func(user string) (cheapest int) {
 		cheapest = math.MaxInt
 		for range 20 { // The least leaves the gate's background work out.

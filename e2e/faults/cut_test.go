@@ -91,8 +91,8 @@ func (tr *traffic) expectRetryEnds(t *testing.T, g *harness.Gate, v verb, d *dev
 	t.Helper()
 	// The list and the gate must agree, whichever way the first attempt went.
 	listed := slices.Contains(g.DeviceIDs(t, d.owner.Token), d.id)
-	live := !tr.perform(g.Client, use, d, token).refused()
-	if mayBeReplaced := v == login || len(d.tokens) > 1; live && !listed || !live && listed && !mayBeReplaced {
+	live := !tr.perform(g.Client, use, d, d.tokens[len(d.tokens)-1]).refused()
+	if tokenMayBeLost := v == login; live && !listed || !live && listed && !tokenMayBeLost {
 		t.Errorf("after an interrupted %s, listed is %v and live is %v", v, listed, live)
 	}
 	if o := tr.perform(g.Client, v, d, tokenFor(v, token)); o.failed() {

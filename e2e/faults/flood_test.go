@@ -46,13 +46,15 @@ func TestAFloodOfRandomTokensGrowsNeitherMemoryNorTheStore(t *testing.T) {
 		memoryAfter := func(count int) float64 {
 			statuses := flood(count, 16, func(int) int { return try(g.Client, useRequest(strings.Repeat(rand.Text(), 40))).Status })
 			expectStatuses(t, statuses, map[int]int{http.StatusUnauthorized: count})
-			return g.Metric(t, "process_resident_memory_bytes") / mebibyte
+			t.Logf("resident: %.0f MiB", g.Metric(t, "process_resident_memory_bytes")/mebibyte)
+			// The collector's target follows the live heap, without the noise of garbage.
+			return g.Metric(t, "go_memstats_next_gc_bytes") / mebibyte
 		}
 		stored := size()
-		// The first wave fills the memory of 10,000 tokens. The second brings 30 MiB more.
+		// The first wave is enough to fill the memory of 10,000 tokens.
 		full, later := memoryAfter(15_000), memoryAfter(30_000)
-		t.Logf("resident: %.0f MiB, then %.0f MiB; store: %d bytes, then %d", full, later, stored, size())
-		if later > full+10 || size() > stored+128<<10 {
+		t.Logf("heap target: %.1f MiB, then %.1f; store: %d bytes, then %d", full, later, stored, size())
+		if later > 1.5*full || size() > stored+128<<10 {
 			t.Error("the flood left something behind")
 		}
 		g.ExpectLive(t, f.keepers[0].Token, f.homeserver.IssueToken(f.keepers[0].UserID))

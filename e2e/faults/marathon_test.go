@@ -42,11 +42,10 @@ func TestAHundredThousandOperationsUnderFaultsAreLinearizable(t *testing.T) {
 			fault.heal(redis)
 		})
 	}
-	for tr.read(&tr.answered) < operations {
-		for _, next := range random.Perm(len(faults)) {
-			faults[next]()
-			tr.awaitAnswers(t, betweenFaults)
-		}
+	random.Shuffle(len(faults), func(i, j int) { faults[i], faults[j] = faults[j], faults[i] })
+	for next := 0; tr.read(&tr.answered) < operations; next++ {
+		faults[next%len(faults)]()
+		tr.awaitAnswers(t, betweenFaults)
 	}
 	tr.awaitRecovery(t)
 	tr.verify(t, http.StatusServiceUnavailable, http.StatusBadGateway, noReply)

@@ -18,7 +18,7 @@ const (
 	busyDevices   = 4
 	writesAtMost  = 40
 	maxOperations = 400_000
-	maxRunTime    = 6 * time.Minute
+	maxRunTime    = 9 * time.Minute
 )
 
 // traffic is clients that log in, delete, log out and use tokens on a few

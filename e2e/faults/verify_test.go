@@ -83,8 +83,10 @@ func (tr *traffic) checkReplies(t *testing.T, failures []int) {
 			}
 		}
 	}
-	t.Logf("%d answered, %d failed, the slowest a %s after %v: %v",
-		tr.answered, tr.failures, slowest.verb, slowest.took().Round(time.Millisecond), tally)
+	t.Logf("%d answered, %d failed: %v", tr.answered, tr.failures, tally)
+	if tr.failures > 0 {
+		t.Logf("the slowest failure was a %s, after %v", slowest.verb, slowest.took().Round(time.Millisecond))
+	}
 	reportSome(t, problems)
 }
 
