@@ -13,13 +13,9 @@ import (
 
 // Token is an access or refresh token. The zero value is no token.
 type Token struct {
-	// Behind a pointer, so that printing an enclosing struct by reflection
-	// shows an address.
-	secret *secret
-}
-
-type secret struct {
-	text        string
+	// Behind a pointer, because fmt prints an unexported field by reflection,
+	// without calling Format. It follows a pointer to a struct, but not to a string.
+	text        *string
 	fingerprint Fingerprint
 }
 
@@ -28,27 +24,22 @@ func New(text string) Token {
 	if text == "" {
 		return Token{}
 	}
-	return Token{&secret{text, sha256.Sum256([]byte(text))}}
+	return Token{new(text), sha256.Sum256([]byte(text))}
 }
 
 // IsZero reports whether t is no token.
-func (t Token) IsZero() bool { return t.secret == nil }
+func (t Token) IsZero() bool { return t.text == nil }
 
 // Reveal returns the token's text, for sending to the homeserver.
 func (t Token) Reveal() string {
 	if t.IsZero() {
 		return ""
 	}
-	return t.secret.text
+	return *t.text
 }
 
 // Fingerprint identifies the token. The zero Token has the zero Fingerprint.
-func (t Token) Fingerprint() Fingerprint {
-	if t.IsZero() {
-		return Fingerprint{}
-	}
-	return t.secret.fingerprint
-}
+func (t Token) Fingerprint() Fingerprint { return t.fingerprint }
 
 // Format prints a placeholder, whatever the verb.
 func (Token) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "[token]") }

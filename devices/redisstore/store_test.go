@@ -65,7 +65,6 @@ func TestContract(t *testing.T) {
 		"cluster confirmed": {redistest.Cluster, redistest.Options{ACL: true, Replicas: 1}, "1"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
 			deployment, stores := mode.start(t, mode.options), 0
 			storetest.Run(t, func(t *testing.T) devices.Store {
 				stores++
