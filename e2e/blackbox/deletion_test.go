@@ -83,7 +83,6 @@ func TestAnotherUsersPasswordIsForbidden(t *testing.T) {
 		d.homeserver.AddEmail(bob, "bob@example.org")
 		for _, auth := range []object{
 			credentials(bob),
-			harness.PasswordAuth("ALICE", passwordOf(alice)), // An appservice can create a user who differs only in case.
 			{"type": "m.login.password", "password": passwordOf(bob), "identifier": object{"type": "m.id.user", "user": "bob"}},
 			{"type": "m.login.password", "password": passwordOf(bob), "identifier": object{"type": "m.id.thirdparty", "medium": "email", "address": "bob@example.org"}},
 		} {
@@ -94,10 +93,20 @@ func TestAnotherUsersPasswordIsForbidden(t *testing.T) {
 	})
 }
 
+// SAML and appservices can create users whose names differ only in case.
+func TestPasswordOfAUserWithTheSameNameInAnotherCaseConfirmsNothing(t *testing.T) {
+	onDeletion(t, func(t *testing.T, d deletion) {
+		twin := d.homeserver.AddUser("ALICE", "the twin's password")
+		expectEqual(t, "the status class", d.send(t, answering(d.session, harness.PasswordAuth(twin, "the twin's password"))).Status/100, 4)
+		d.ExpectLive(t, d.laptop.Token)
+	})
+}
+
 func TestEveryWayOfNamingOneselfConfirmsADeletionAndLeavesNoToken(t *testing.T) {
 	onDeletion(t, func(t *testing.T, d deletion) {
 		for _, name := range []object{
 			{"user": "alice"},
+			{"user": "ALICE"},
 			{"identifier": object{"type": "m.id.user", "user": alice}},
 			{"identifier": object{"type": "m.id.thirdparty", "medium": "email", "address": aliceEmail}},
 		} {
@@ -146,7 +155,7 @@ func TestBulkDeletionEndsExactlyTheListedDevices(t *testing.T) {
 			session := expectChallenge(t, s.Post(t, "r0/delete_devices", phone.Token, list))
 			s.Post(t, "r0/delete_devices", phone.Token, list.With(answering(session, credentials(alice)))).Expect(t, http.StatusOK)
 		}
-		s.Post(t, "r0/delete_devices", phone.Token, deviceList().With(object{"auth": credentials(alice)})).Expect(t, http.StatusOK)
+		deleteAll(deviceList())
 		deleteAll(deviceList(""))
 		s.deleteDevice(t, phone, "UNKNOWN")
 		for _, list := range []object{{}, {"devices": nil}, {"devices": "ONE"}} {

@@ -92,11 +92,11 @@ func TestAwkwardDeviceIDsWorkInThePath(t *testing.T) {
 	})
 }
 
-func TestDeviceAPINeedsATokenAndLeavesOtherMethodsToTheHomeserver(t *testing.T) {
+func TestDeviceAPIRefusesWrongMethodsAndMissingTokens(t *testing.T) {
 	onLegacy(t, func(t *testing.T, s *site) {
 		token := s.login(t, alice, "PHONE").Token
-		s.Delete(t, "r0/devices", token, object{"auth": credentials(alice)}).Expect(t, http.StatusBadRequest, "M_UNRECOGNIZED")
-		s.Get(t, "r0/delete_devices", token).Expect(t, http.StatusBadRequest, "M_UNRECOGNIZED")
+		s.Delete(t, "r0/devices", token, object{"auth": credentials(alice)}).Expect(t, http.StatusMethodNotAllowed, "M_UNRECOGNIZED")
+		s.Get(t, "r0/delete_devices", token).Expect(t, http.StatusMethodNotAllowed, "M_UNRECOGNIZED")
 		s.Get(t, "r0/account/whoami", "").Expect(t, http.StatusUnauthorized, "M_MISSING_TOKEN")
 		s.Delete(t, "r0/devices/PHONE", "", object{"auth": credentials(alice)}).Expect(t, http.StatusUnauthorized, "M_MISSING_TOKEN")
 		s.ExpectLive(t, token)

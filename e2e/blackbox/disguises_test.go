@@ -58,3 +58,14 @@ func TestStateKeyThatLooksLikeAPathReachesTheHomeserver(t *testing.T) {
 		expectEqual(t, "the path", seen.Path(), "/_matrix/client/"+target)
 	})
 }
+
+// The homeserver answers any preflight with success, whoever asks.
+func TestPreflightOfAnAdminRouteEndsNoDevice(t *testing.T) {
+	onBothKinds(t, func(t *testing.T, s *site) {
+		phone := s.login(t, alice, "PHONE")
+		for _, target := range []string{"r0/admin/deactivate/" + alice, "/_synapse/admin/v1/deactivate/" + alice, "/_synapse/admin/v2/users/" + alice + "/delete_devices"} {
+			s.Do(t, request{Method: http.MethodOptions, Target: target, Body: deviceList("PHONE")})
+		}
+		s.ExpectLive(t, phone.Token)
+	})
+}

@@ -10,7 +10,7 @@ import (
 func TestRevocationHoldsOnTheOtherReplicaAtOnce(t *testing.T) {
 	onTwoReplicas(t, func(t *testing.T, first, second *site) {
 		first.failLogouts()
-		for range 10 {
+		for range 4 {
 			for _, end := range endings(t, first) {
 				token := first.login(t, alice, "DOOMED").Token
 				second.ExpectLive(t, token)

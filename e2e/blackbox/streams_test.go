@@ -1,7 +1,9 @@
 package blackbox
 
 import (
+	"crypto/sha256"
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"strings"
@@ -15,6 +17,10 @@ import (
 func TestGibibyteStreamsBothWaysInUnder64MiB(t *testing.T) {
 	const size, memoryLimit = 1 << 30, 64 << 20
 	t.Parallel()
+	digest := sha256.New()
+	if _, err := io.Copy(digest, standin.Generated(size)); err != nil {
+		t.Fatal(err)
+	}
 	harness.EachStore(t, func(t *testing.T, store settings) {
 		homeserver := harness.Homeserver(t, standin.Options{})
 		gate := harness.StartBinary(t, harness.PlainBinary(t), store, harness.Upstream(homeserver.URL()))
@@ -35,7 +41,7 @@ func TestGibibyteStreamsBothWaysInUnder64MiB(t *testing.T) {
 
 		stored := homeserver.Uploaded(upload.Expect(t, http.StatusOK).Text("content_uri"))
 		expectEqual(t, "the size", stored.Size, size)
-		expectEqual(t, "the digest", fmt.Sprintf("%x", stored.SHA256), gibibyteDigest)
+		expectEqual(t, "the digest", stored.SHA256, [sha256.Size]byte(digest.Sum(nil)))
 		peak := peakMemory(t, gate.PID())
 		t.Logf("peak resident memory: %d MiB", peak>>20)
 		if peak >= memoryLimit {
@@ -43,9 +49,6 @@ func TestGibibyteStreamsBothWaysInUnder64MiB(t *testing.T) {
 		}
 	})
 }
-
-// gibibyteDigest is the SHA-256 of standin.Generated(1 << 30), which takes seconds to compute.
-const gibibyteDigest = "78c28f434b4a35a64a50fa48f0f28f174a94657ee85b782e6ad6ccf8ea3ef5c6"
 
 func peakMemory(t *testing.T, pid int) (bytes int) {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))

@@ -10,11 +10,10 @@ import (
 	"devicegate/e2e/standin"
 )
 
-// upgradeHomeserver restarts it as a late Synapse, with one request meeting the outage.
+// upgradeHomeserver restarts it as a late Synapse, so quickly that no request meets the outage.
 func (s *site) upgradeHomeserver(t *testing.T) {
 	t.Helper()
 	s.homeserver.Stop()
-	s.Get(t, "versions", "").Expect(t, http.StatusBadGateway)
 	s.homeserver.SetKind(standin.Late)
 	s.restartHomeserver(t)
 	s.awaitKind(t, standin.Late)

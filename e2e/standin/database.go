@@ -1,6 +1,7 @@
 package standin
 
 import (
+	"cmp"
 	"crypto/rand"
 	"strings"
 	"time"
@@ -88,9 +89,9 @@ func (d *database) addUser(id, password string) *user {
 	return account
 }
 
-// checkPassword ignores the case of the name, and returns nil for a wrong name or password.
+// checkPassword takes a name in any case, prefers an exact match, and returns nil for a wrong name or password.
 func (d *database) checkPassword(name, password string) *user {
-	account := d.foldedUsers[strings.ToLower(UserID(name))]
+	account := cmp.Or(d.users[UserID(name)], d.foldedUsers[strings.ToLower(UserID(name))])
 	if account == nil || account.deactivated || account.password == "" || account.password != password {
 		return nil
 	}

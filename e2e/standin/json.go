@@ -29,7 +29,7 @@ var stringOrPythonConstant = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|NaN|-?Infinit
 
 // parseObject also takes NaN and Infinity, which Python allows and Go does not.
 func parseObject(body []byte) (object, reply) {
-	if !json.Valid(body) {
+	if bytes.Contains(body, []byte("NaN")) || bytes.Contains(body, []byte("Infinity")) {
 		body = stringOrPythonConstant.ReplaceAllFunc(body, func(match []byte) []byte {
 			if match[0] == '"' {
 				return match

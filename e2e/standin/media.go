@@ -39,7 +39,23 @@ func (s *Server) Uploaded(contentURI string) Upload {
 }
 
 // Generated returns the same size bytes of noise on every call.
-func Generated(size int64) io.Reader { return io.LimitReader(rand.NewChaCha8([32]byte{}), size) }
+func Generated(size int64) io.Reader {
+	// Repeating a block is cheap, and with a prime length a lost or swapped buffer still shows.
+	block := make([]byte, 65_521)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(block)
+	return io.LimitReader(&repeater{block: block}, size)
+}
+
+type repeater struct {
+	block  []byte
+	offset int
+}
+
+func (r *repeater) Read(p []byte) (int, error) {
+	n := copy(p, r.block[r.offset:])
+	r.offset = (r.offset + n) % len(r.block)
+	return n, nil
+}
 
 // GeneratedPath is where the server streams Generated(size) as a download.
 func GeneratedPath(size int64) string {
@@ -86,6 +102,7 @@ func file(upload storedUpload, content io.Reader) reply {
 		if upload.filename != "" {
 			w.Header().Set("Content-Disposition", "inline; filename="+upload.filename)
 		}
-		_, _ = io.Copy(w, content)
+		// Hiding ReadFrom makes a failed write cancel the request, which is how Abandoned gets set.
+		_, _ = io.Copy(struct{ io.Writer }{w}, content)
 	})
 }
