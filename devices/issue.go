@@ -23,6 +23,8 @@ type Wish struct {
 	Device string `json:"device_id,omitempty"`
 	Name   string `json:"name,omitempty"`
 	Guest  bool   `json:"guest,omitempty"`
+	// From is the client's address. A login is its device's first sighting.
+	From string `json:"-"`
 }
 
 // maxFieldSize, in bytes, is far above any real ID or token and within what a
@@ -35,6 +37,7 @@ const maxFieldSize = 8 << 10
 func (r *Registry) Issue(ctx context.Context, grant Grant, wish Wish, cause Cause) (string, error) {
 	a := Attachment{Device: r.newDevice(grant), Limit: r.opts.MaxDevices}
 	a.Device.ID, a.Device.Name, a.Device.Guest = cmp.Or(grant.Device, wish.Device), CutName(wish.Name), wish.Guest
+	a.Device.SeenAt, a.Device.SeenIP = a.Device.IssuedAt, wish.From
 	if a.Limit > 0 {
 		r.flushSightingsOf(grant.User)
 	}

@@ -56,7 +56,7 @@ func (x *exchange) loginAs() error {
 			return nil
 		}
 		grant.User = strings.Split(x.argument, "/")[1]
-		_, err := x.registry.Issue(ctx, grant, devices.Wish{Name: "Login by a server admin"}, devices.CauseLogin)
+		_, err := x.record(ctx, grant, devices.Wish{Name: "Login by a server admin"}, devices.CauseLogin)
 		return err
 	})
 }
@@ -157,5 +157,6 @@ func (x *exchange) record(ctx context.Context, grant devices.Grant, wish devices
 	if grant.Access.IsZero() || grant.User == "" {
 		return "", errors.New("the homeserver issued a token that is not a string, or named no user")
 	}
+	wish.From = x.clientIP
 	return x.registry.Issue(ctx, grant, wish, cause)
 }
