@@ -16,7 +16,7 @@ func TestAdminListsDevicesInSynapsesShape(t *testing.T) {
 		s := newSite(t, store)
 		named := harness.PasswordAuth(alice, password).With(object{"device_id": "PHONE", "initial_device_display_name": "Phone"})
 		phone := s.Post(t, "r0/login", "", named).Session(t)
-		s.login(t, alice, "UNUSED")
+		expectExit(t, s.importTable(t, "user_id,device_id,token\n"+alice+",UNUSED,"+s.hs.IssueToken(alice)+"\n"), 0)
 		s.login(t, bob, "HIS")
 		s.ExpectLive(t, phone.Token)
 
