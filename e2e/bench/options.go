@@ -32,7 +32,7 @@ func parseOptions() options {
 	countsFlag(&o.connections, "connections", "wrk's connections; targets, sync, logins and scale use the first")
 	countsFlag(&o.devices, "devices", "store sizes that scale compares; storage uses the first")
 	flag.IntVar(&o.rounds, "rounds", 5, "runs of each peer, of which the median counts")
-	flag.IntVar(&o.seconds, "seconds", 3, "length of one run")
+	flag.IntVar(&o.seconds, "seconds", 2, "length of one run")
 	flag.IntVar(&o.tokens, "tokens", 10_000, "live tokens that the load uses")
 	flag.IntVar(&o.polls, "polls", 10_000, "waiting long polls, or as many as the open-file limit allows")
 	flag.StringVar(&o.binary, "binary", "", "devicegate to measure (default: build this checkout)")
