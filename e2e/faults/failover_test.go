@@ -11,8 +11,6 @@ import (
 	"devicegate/internal/redistest"
 )
 
-// A failure takes a master away until a replica has replaced it, and then
-// brings it back.
 var masterFailures = []redisFault{
 	{name: "killed", inject: (*redistest.Server).Kill, heal: (*redistest.Server).Restart},
 	{name: "hung", inject: (*redistest.Server).Pause, heal: (*redistest.Server).Resume},
@@ -44,10 +42,12 @@ func TestAFailoverUndoesNoConfirmedWrite(t *testing.T) {
 	}
 }
 
-func TestAPlannedSentinelFailoverUndoesNoConfirmedWrite(t *testing.T) {
+// The old master lives on here. If one confirmation were enough, the replica
+// that is not promoted would go on giving it.
+func TestAPlannedFailoverUndoesNoWriteThatEveryReplicaConfirmed(t *testing.T) {
 	t.Parallel()
-	redis := redistest.Sentinel(t, redistest.Options{Replicas: 1})
-	tr := startTraffic(t, newFleet(t, 3, storeOn(redis), confirmByOne))
+	redis := redistest.Sentinel(t, redistest.Options{Replicas: 2})
+	tr := startTraffic(t, newFleet(t, 3, storeOn(redis), harness.Settings{"REDIS_MIN_REPLICAS": "2"}))
 
 	redis.Sentinels[0].Do("SENTINEL", "FAILOVER", redis.Env()["DEVICEGATE_REDIS_SENTINEL_MASTER"])
 	harness.Eventually(t, "the old master is a replica", func() bool { return redis.Servers[0].Info("master_link_status") == "up" })
