@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
+	"devicegate/internal/memory"
 	"devicegate/proxy"
 	"devicegate/proxy/admin"
 )
@@ -52,6 +53,7 @@ func (s *Service) Serve(signals <-chan os.Signal) error {
 	parts.Go(func() error { return serve(clientServer, clientListener) })
 	parts.Go(func() error { return serve(opsServer, opsListener) })
 	parts.Go(func() error { return s.Registry.Run(running) })
+	parts.Go(func() error { memory.Tune(running); return nil })
 
 	select {
 	case <-running.Done():
