@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 
+	"devicegate/internal/logging"
 	"devicegate/tokens"
 )
 
@@ -67,6 +68,7 @@ func (r *Registry) Export(ctx context.Context, w io.Writer) error {
 	write := func(line backupLine) error {
 		text, err := json.Marshal(line)
 		if err == nil {
+			text = logging.TextOnly(text) // a backup may be sent to a terminal
 			entries++
 			sum.Write(text)
 			_, err = buffered.Write(append(text, '\n'))

@@ -35,6 +35,8 @@ const bulkAttempts = 3
 type bulk struct {
 	ctx     context.Context
 	workers *errgroup.Group
+	// running can be waited for half way, which would end workers' context.
+	running sync.WaitGroup
 	mu      sync.Mutex
 	tally   Tally
 }
@@ -51,7 +53,9 @@ func (b *bulk) start(job func(context.Context) (Tally, error)) error {
 	if b.ctx.Err() != nil {
 		return context.Cause(b.ctx)
 	}
+	b.running.Add(1)
 	b.workers.Go(func() error {
+		defer b.running.Done()
 		tally, err := job(b.ctx)
 		for attempt := 1; attempt < bulkAttempts && errors.Is(err, ErrStore) && pause(b.ctx, time.Second); attempt++ {
 			tally, err = job(b.ctx)

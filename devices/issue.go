@@ -131,7 +131,11 @@ func (r *Registry) abandon(d Device, token tokens.Token) {
 }
 
 // Discard logs out a token that no client will see, such as one from a password check.
-func (r *Registry) Discard(ctx context.Context, grant Grant) {
+func (r *Registry) Discard(grant Grant) {
+	r.errand(briefly, func(ctx context.Context) { r.discard(ctx, grant) })
+}
+
+func (r *Registry) discard(ctx context.Context, grant Grant) {
 	fingerprint := grant.Access.Fingerprint()
 	if record, err := r.store.Token(ctx, fingerprint); err == nil && record.State != Unseen {
 		return // it collides with a login of the same millisecond

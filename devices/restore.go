@@ -1,6 +1,7 @@
 package devices
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -11,14 +12,17 @@ import (
 // Restore merges a backup into the store. It may be repeated. A revocation on
 // either side wins, and of two tokens on one device, the later.
 func (r *Registry) Restore(ctx context.Context, backup io.Reader) (Tally, error) {
-	jobs := r.newBulk(ctx)
+	jobs, atDevices := r.newBulk(ctx), true
 	return jobs.finish(readBackup(backup, func(line backupLine) error {
-		return jobs.start(func(ctx context.Context) (Tally, error) {
-			if line.Device != nil {
-				return r.restoreDevice(ctx, *line.Device)
-			}
-			return r.restoreTombstone(ctx, line.Ended.tombstone())
-		})
+		if line.Device != nil {
+			return jobs.start(func(ctx context.Context) (Tally, error) { return r.restoreDevice(ctx, *line.Device) })
+		}
+		if atDevices {
+			// Burying a token ends its device, unless that has its newer token by then.
+			jobs.running.Wait()
+			atDevices = false
+		}
+		return jobs.start(func(ctx context.Context) (Tally, error) { return r.restoreTombstone(ctx, line.Ended.tombstone()) })
 	}))
 }
 
@@ -33,7 +37,28 @@ func (r *Registry) restoreDevice(ctx context.Context, d Device) (Tally, error) {
 		return tally, err
 	}
 	record, err := r.store.Token(ctx, d.Access)
-	return tallyOfKnown(record), err
+	if err != nil || record.State != Unseen {
+		return tallyOfKnown(record), err
+	}
+	if replayed, err := r.replayRefresh(ctx, d); !replayed {
+		return Tally{Revoked: 1}, err
+	}
+	return tally, nil
+}
+
+// replayRefresh is for a device that is one refresh ahead in the backup, and so
+// shares a refresh token with its older self in the store.
+func (r *Registry) replayRefresh(ctx context.Context, d Device) (bool, error) {
+	holder, err := r.store.Device(ctx, d.User, d.ID)
+	if errors.Is(err, ErrNoDevice) || holder.IssuedAt.After(d.IssuedAt) {
+		return false, nil
+	}
+	if err != nil {
+		return false, err
+	}
+	outcome, err := r.store.Rotate(ctx, Rotation{Next: d, Spent: cmp.Or(d.SpentRefresh, d.Refresh)})
+	r.changed(outcome, d.User, d.ID, ByAdmin(CauseImport))
+	return outcome == Replaced, err
 }
 
 func (r *Registry) restoreOverHolder(ctx context.Context, d Device) (Outcome, error) {

@@ -123,7 +123,7 @@ func (x *exchange) checkPassword(user string, auth matrix.Object) error {
 	spellAsStored(auth, user)
 	grant, err := x.homeserver.LogIn(ctx, auth, x.clientIP)
 	if err == nil {
-		x.registry.Discard(ctx, grant)
+		x.registry.Discard(grant)
 		if grant.User != user {
 			return matrix.Forbidden("That is another user's password.")
 		}

@@ -102,7 +102,7 @@ func (x *exchange) resumeRegistration(session string, reg devices.Registration) 
 
 func (x *exchange) finishRegistration(ctx context.Context, a *answer, reg devices.Registration) error {
 	if grant := homeserver.GrantIn(a.Object); reg.InhibitLogin && !grant.Access.IsZero() && !x.dialect.Devices {
-		x.registry.Discard(ctx, grant)
+		x.registry.Discard(grant)
 		a.remove("access_token", "refresh_token", "device_id", "expires_in_ms")
 	}
 	if err := x.issue(ctx, a, reg.Wish, devices.CauseRegister); err != nil || reg.GuestToken.IsZero() {

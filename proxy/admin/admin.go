@@ -42,9 +42,9 @@ func NewHandler(registry *devices.Registry, metrics http.Handler, token config.S
 	})
 
 	h.handle("GET "+synapseUser+"/devices", forUser(h.listDevices))
-	h.handle("GET "+synapseUser+"/devices/{id...}", forUser(h.getDevice))
-	h.handle("PUT "+synapseUser+"/devices/{id...}", forUser(h.renameDevice))
-	h.handle("DELETE "+synapseUser+"/devices/{id...}", forUser(h.deleteDevice))
+	h.handle("GET "+synapseUser+"/devices/{id}", forUser(h.getDevice))
+	h.handle("PUT "+synapseUser+"/devices/{id}", forUser(h.renameDevice))
+	h.handle("DELETE "+synapseUser+"/devices/{id}", forUser(h.deleteDevice))
 	h.handle("POST "+synapseUser+"/delete_devices", forUser(h.deleteDevices))
 
 	h.handle("POST "+ownAPI+"/users/{user}/revoke", forUser(h.revoke))
