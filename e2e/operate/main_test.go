@@ -3,6 +3,7 @@
 package operate_test
 
 import (
+	"flag"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -16,7 +17,11 @@ import (
 	"devicegate/e2e/standin"
 )
 
-func TestMain(m *testing.M) { harness.Main(m) }
+func TestMain(m *testing.M) {
+	// These tests mostly wait for timers. A -parallel flag still overrides this.
+	_ = flag.Set("test.parallel", "6")
+	harness.Main(m)
+}
 
 const (
 	adminToken = "admin-token-of-the-tests"
