@@ -47,13 +47,13 @@ func TestAFloodOfRandomTokensGrowsNeitherMemoryNorTheStore(t *testing.T) {
 			statuses := flood(count, 16, func(int) int { return try(g.Client, useRequest(strings.Repeat(rand.Text(), 40))).Status })
 			expectStatuses(t, statuses, map[int]int{http.StatusUnauthorized: count})
 			t.Logf("resident: %.0f MiB", g.Metric(t, "process_resident_memory_bytes")/mebibyte)
-			// The collector's target follows the live heap, without the noise of garbage.
-			return g.Metric(t, "go_memstats_next_gc_bytes") / mebibyte
+			// The live heap, worked back from the collector's target, has no garbage in it.
+			return g.Metric(t, "go_memstats_next_gc_bytes") / (1 + g.Metric(t, "go_gc_gogc_percent")/100) / mebibyte
 		}
 		stored := size()
 		// The first wave is enough to fill the memory of 10,000 tokens.
 		full, later := memoryAfter(15_000), memoryAfter(30_000)
-		t.Logf("heap target: %.1f MiB, then %.1f; store: %d bytes, then %d", full, later, stored, size())
+		t.Logf("live heap: %.1f MiB, then %.1f; store: %d bytes, then %d", full, later, stored, size())
 		if later > 1.5*full || size() > stored+128<<10 {
 			t.Error("the flood left something behind")
 		}
