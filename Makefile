@@ -42,7 +42,7 @@ deploy-test: $(TOOLS)/helm
 
 chaos:
 	@.ci/install redis-server
-	$(E2E) -tags chaos -timeout 30m -v ./faults/...
+	$(E2E) -tags chaos -parallel 4 -timeout 30m -v ./faults/...
 
 bench: $(TOOLS)/oauth2-proxy
 	@.ci/install redis-server wrk nginx libnginx-mod-http-lua lua-nginx-redis

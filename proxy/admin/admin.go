@@ -37,14 +37,14 @@ func NewHandler(registry *devices.Registry, metrics http.Handler, token config.S
 	h.mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	h.mux.HandleFunc("GET /readyz", h.ready)
 	h.mux.Handle("GET /metrics", metrics)
-	h.mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		matrix.Errorf(http.StatusNotFound, "M_UNRECOGNIZED", "No such route.").Write(w)
-	})
+	h.mux.HandleFunc("/", noRoute)
+	h.mux.HandleFunc("PUT "+synapseUser+"/devices", noRoute) // or the mux would redirect these
+	h.mux.HandleFunc("DELETE "+synapseUser+"/devices", noRoute)
 
 	h.handle("GET "+synapseUser+"/devices", forUser(h.listDevices))
-	h.handle("GET "+synapseUser+"/devices/{id}", forUser(h.getDevice))
-	h.handle("PUT "+synapseUser+"/devices/{id}", forUser(h.renameDevice))
-	h.handle("DELETE "+synapseUser+"/devices/{id}", forUser(h.deleteDevice))
+	h.handle("GET "+synapseUser+"/devices/{id...}", forUser(h.getDevice))
+	h.handle("PUT "+synapseUser+"/devices/{id...}", forUser(h.renameDevice))
+	h.handle("DELETE "+synapseUser+"/devices/{id...}", forUser(h.deleteDevice))
 	h.handle("POST "+synapseUser+"/delete_devices", forUser(h.deleteDevices))
 
 	h.handle("POST "+ownAPI+"/users/{user}/revoke", forUser(h.revoke))
@@ -56,6 +56,10 @@ func NewHandler(registry *devices.Registry, metrics http.Handler, token config.S
 }
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) { h.mux.ServeHTTP(w, r) }
+
+func noRoute(w http.ResponseWriter, _ *http.Request) {
+	matrix.Errorf(http.StatusNotFound, "M_UNRECOGNIZED", "No such route.").Write(w)
+}
 
 // Drain makes readiness fail from now on.
 func (h *Handler) Drain() { h.draining.Store(true) }

@@ -90,6 +90,9 @@ func (h *Handler) renameDevice(w http.ResponseWriter, r *http.Request, user stri
 }
 
 func (h *Handler) deleteDevice(_ http.ResponseWriter, r *http.Request, user string) (any, error) {
+	if r.PathValue("id") == "" { // an unset shell variable must not look like a success
+		return nil, devices.ErrNoDevice
+	}
 	_, err := h.registry.Revoke(r.Context(), user, []string{r.PathValue("id")}, devices.ByAdmin(devices.CauseAdmin))
 	return struct{}{}, err
 }
