@@ -2,7 +2,10 @@
 // network round trip or an fsync.
 package batch
 
-import "sync"
+import (
+	"runtime"
+	"sync"
+)
 
 // Group runs one batch at a time, made of the items that arrived while the one
 // before was running. A lone caller is never delayed, and an item never joins
@@ -31,6 +34,7 @@ func (g *Group[T]) Do(item T) {
 	defer b.done.Done()
 	g.running.Lock()
 	defer g.running.Unlock()
+	runtime.Gosched() // callers that are ready to run join now; on an idle process this returns at once
 	g.close()
 	g.Run(b.items)
 }
