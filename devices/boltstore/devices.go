@@ -12,12 +12,6 @@ import (
 // pageSize bounds a transaction, so that bulk work does not hold up requests.
 const pageSize = 1000
 
-// Token implements devices.Store.
-func (s *Store) Token(_ context.Context, token tokens.Fingerprint) (found devices.TokenRecord, err error) {
-	err = s.view(s.metrics.Check, func(t *txn) { found = t.token(token) })
-	return found, err
-}
-
 // Device implements devices.Store.
 func (s *Store) Device(_ context.Context, user, id string) (d devices.Device, err error) {
 	var exists bool

@@ -43,6 +43,7 @@ var (
 type Store struct {
 	db        *bolt.DB
 	metrics   metrics.Store
+	checks    batch.Group[*check]
 	writes    batch.Group[*write]
 	revisions [devices.Shards]atomic.Uint64
 	sweptAt   time.Time // of notes; guarded by the write transaction
@@ -58,7 +59,7 @@ func Open(dir string, m metrics.Store) (*Store, error) {
 		return nil, fmt.Errorf("the embedded store %s (DEVICEGATE_DATA_DIR): %w", path, err)
 	}
 	s := &Store{db: db, metrics: m}
-	s.writes.Run = s.commit
+	s.checks.Run, s.writes.Run = s.checkAll, s.commit
 	return s, nil
 }
 
