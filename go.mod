@@ -13,7 +13,6 @@ require (
 	go.uber.org/zap v1.28.0
 	golang.org/x/sync v0.25.0
 	golang.org/x/text v0.42.0
-	pgregory.net/rapid v1.3.0
 )
 
 require (
