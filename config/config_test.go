@@ -89,8 +89,8 @@ func TestSecretsComeFromFilesAsEditorsSaveThem(t *testing.T) {
 }
 
 func TestAMisspeltSettingIsNamedButAServiceLinkIsNot(t *testing.T) {
-	c := mustLoad(t, "UNKOWN_TOKENS=reject", "PORT=tcp://10.0.0.1:80", "PORT_80_TCP_ADDR=10.0.0.1", "SERVICE_HOST=10.0.0.1", "SERVICE_PORT_HTTP=80")
-	if want := []string{"DEVICEGATE_UNKOWN_TOKENS is not a setting and is ignored"}; !slices.Equal(c.Warnings(), want) {
+	c := mustLoad(t, "UNKNOWN_TOKEN=reject", "PORT=tcp://10.0.0.1:80", "PORT_80_TCP_ADDR=10.0.0.1", "SERVICE_HOST=10.0.0.1", "SERVICE_PORT_HTTP=80")
+	if want := []string{"DEVICEGATE_UNKNOWN_TOKEN is not a setting and is ignored"}; !slices.Equal(c.Warnings(), want) {
 		t.Errorf("got %q", c.Warnings())
 	}
 }

@@ -22,7 +22,7 @@ func TestABackupIsWholeOrItsFaultIsNamed(t *testing.T) {
 		strings.Replace(sample, "abab", "abac", 1):               "checksum",
 		strings.Replace(sample, sampleEntry, "", 1):              "incomplete",
 		strings.Replace(sample, "abab", "", 1):                   "line 2",
-		sample[:strings.Index(sample, `{"end":`)]:                "cut short",
+		strings.Split(sample, `{"end":`)[0]:                      "cut short",
 		sample + sampleEntry:                                     "after its end",
 	} {
 		if got := fmt.Sprint(CheckBackup(strings.NewReader(backup))); !strings.Contains(got, want) {

@@ -92,7 +92,7 @@ func DecodeToken(value string) (devices.TokenRecord, error) {
 		return r, nil
 	}
 	var state string
-	if err := unpack(value, &state, &r.User, &r.Device); err != nil || state == "" || !strings.Contains("ARXO", state[:1]) {
+	if err := unpack(value, &state, &r.User, &r.Device); err != nil || state == "" || !strings.ContainsAny(state[:1], "ARXO") {
 		return devices.TokenRecord{}, errDamaged
 	}
 	r.State, r.Settled = devices.State(state[0]), state[1:] == "s"
