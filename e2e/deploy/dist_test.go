@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"devicegate/e2e/harness"
 )
 
 func dist(t *testing.T, version string) (dir string, err error) {
@@ -16,7 +18,7 @@ func dist(t *testing.T, version string) (dir string, err error) {
 	dir = t.TempDir()
 	command := tool(t, "deploy/dist.sh", dir)
 	command.Env = append(command.Env, "VERSION="+version)
-	_, err = try(command)
+	_, err = harness.Output(command)
 	return dir, err
 }
 

@@ -67,7 +67,7 @@ func TestTheImageIsSmallUnprivilegedAndServesALogin(t *testing.T) {
 		t.Errorf("as USER %q, devicegate ran as %d", config.User, owner)
 	}
 	stop()
-	if _, err := try(inContainer(healthcheck...)); err == nil {
+	if _, err := harness.Output(inContainer(healthcheck...)); err == nil {
 		t.Error("the health check passes with devicegate stopped")
 	}
 }

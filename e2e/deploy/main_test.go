@@ -5,7 +5,6 @@
 package deploy
 
 import (
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -47,26 +46,16 @@ func tool(t *testing.T, name string, args ...string) *exec.Cmd {
 	return command
 }
 
-// try returns a command's standard output, or an error that holds all it printed.
-func try(command *exec.Cmd) (string, error) {
-	var stdout, stderr strings.Builder
-	command.Stdout, command.Stderr = &stdout, &stderr
-	if err := command.Run(); err != nil {
-		return "", fmt.Errorf("%s: %w\n%s%s", filepath.Base(command.Path), err, &stdout, &stderr)
-	}
-	return stdout.String(), nil
-}
-
 func run(t *testing.T, command *exec.Cmd) string {
 	t.Helper()
-	stdout, err := try(command)
+	stdout, err := harness.Output(command)
 	check(t, err)
 	return stdout
 }
 
 func expectRefusal(t *testing.T, command *exec.Cmd, reason string) {
 	t.Helper()
-	if _, err := try(command); err == nil || !strings.Contains(err.Error(), reason) {
+	if _, err := harness.Output(command); err == nil || !strings.Contains(err.Error(), reason) {
 		t.Fatalf("got %v, want a refusal that says %q", err, reason)
 	}
 }

@@ -5,9 +5,7 @@
 package interop
 
 import (
-	"fmt"
 	"os/exec"
-	"strings"
 	"syscall"
 	"testing"
 
@@ -44,19 +42,9 @@ func tool(t *testing.T, name string, args ...string) *exec.Cmd {
 	return command
 }
 
-// try returns a command's standard output, and on failure an error that holds all it printed.
-func try(command *exec.Cmd) (string, error) {
-	var stdout, stderr strings.Builder
-	command.Stdout, command.Stderr = &stdout, &stderr
-	if err := command.Run(); err != nil {
-		return stdout.String(), fmt.Errorf("%s: %w\n%s%s", command.Path, err, &stdout, &stderr)
-	}
-	return stdout.String(), nil
-}
-
 func run(t *testing.T, command *exec.Cmd) string {
 	t.Helper()
-	stdout, err := try(command)
+	stdout, err := harness.Output(command)
 	check(t, err)
 	return stdout
 }

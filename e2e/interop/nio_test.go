@@ -11,7 +11,7 @@ import (
 
 func TestNioManagesDevicesOnALegacyHomeserver(t *testing.T) {
 	t.Parallel()
-	if _, err := try(tool(t, debianPython, "-c", "import nio")); err != nil {
+	if _, err := harness.Output(tool(t, debianPython, "-c", "import nio")); err != nil {
 		t.Fatalf("run `make interop`, or `%s`: %v", installHints[debianPython], err)
 	}
 	eachLegacyGate(t, func(t *testing.T, gate *harness.Gate, homeserver *standin.Server) {

@@ -87,7 +87,7 @@ func TestSynadmDeletesNothingWithAWrongTokenOrOnTheClientPort(t *testing.T) {
 	eachLegacyGate(t, func(t *testing.T, gate *harness.Gate, _ *standin.Server) {
 		phone := gate.Login(t, alice, password, "PHONE")
 		for url, token := range map[string]string{gate.Ops.URL: phone.Token, gate.URL: adminToken} {
-			_, err := try(synadm(t, url, token, "user", "prune-devices", alice, "--min-surviving", "0", "--device-id", "PHONE"))
+			_, err := harness.Output(synadm(t, url, token, "user", "prune-devices", alice, "--min-surviving", "0", "--device-id", "PHONE"))
 			if err == nil || !strings.Contains(err.Error(), "status code 401") {
 				t.Errorf("at %s: got %v, want 401", url, err)
 			}
