@@ -15,7 +15,7 @@ demo:
 	go -C e2e run ./demo
 
 test:
-	@.ci/install redis-server gcc
+	@.ci/install redis-server gcc curl
 	go test -race ./...
 	$(E2E) -race -timeout 20m ./...
 

@@ -3,11 +3,12 @@ image: ""
 imagePullPolicy: IfNotPresent
 imagePullSecrets: []
 
-# devicegate's own. It reads the memory limit from its cgroup and collects garbage to stay under it.
+# devicegate's own: the requests suit 1,000 clients online, the limit 10,000 (docs/performance.md).
+# It reads the memory limit from its cgroup and collects garbage to stay under it.
 resources:
   requests:
     cpu: 100m
-    memory: 64Mi
+    memory: 128Mi
   limits:
     memory: 512Mi
 
