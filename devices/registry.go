@@ -88,6 +88,8 @@ func (r *Registry) Run(ctx context.Context) error {
 	start(r.runLogoutQueue)
 	start(r.runPresentedLogouts)
 	start(every(watchInterval, r.checkWatches))
+	start(every(watchInterval, r.lookForResets()))
+	start(every(watchInterval, r.verifyDoubted))
 	start(every(r.opts.LastSeenInterval, r.flushAllSightings))
 	if r.opts.IdleTimeout > 0 {
 		start(every(r.idleSweepInterval(), r.expireIdle))

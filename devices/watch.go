@@ -4,8 +4,10 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -26,21 +28,28 @@ var (
 
 type watches struct {
 	mu     sync.Mutex
-	all    map[*watch]struct{}
+	all    map[*Watch]struct{}
 	closed bool
+	// resets counts the password resets that this replica has heard of.
+	resets atomic.Uint64
 }
 
-type watch struct {
-	caller Caller
-	cancel context.CancelCauseFunc
+// Watch follows the token of one long poll.
+type Watch struct {
+	registry *Registry
+	caller   Caller
+	cancel   context.CancelCauseFunc
 	// checkedAt is the shard's revision from before the token was last found live.
 	checkedAt *string
+	// resets is how many password resets the token is known to have outlived.
+	resets atomic.Uint64
 }
 
 // Watch returns a context for a long poll. It ends when the caller's token does,
-// on whichever replica. Call stop when the poll is over.
-func (r *Registry) Watch(ctx context.Context, caller Caller) (_ context.Context, stop func()) {
-	w := &watch{caller: caller}
+// on whichever replica. Stop the watch when the poll is over.
+func (r *Registry) Watch(ctx context.Context, caller Caller) (context.Context, *Watch) {
+	w := &Watch{registry: r, caller: caller}
+	w.resets.Store(r.watches.resets.Load())
 	ctx, w.cancel = context.WithCancelCause(ctx)
 	r.opts.Metrics.LongPolls.Inc()
 
@@ -50,17 +59,34 @@ func (r *Registry) Watch(ctx context.Context, caller Caller) (_ context.Context,
 		w.cancel(ErrShuttingDown)
 	}
 	if r.watches.all == nil {
-		r.watches.all = map[*watch]struct{}{}
+		r.watches.all = map[*Watch]struct{}{}
 	}
 	r.watches.all[w] = struct{}{}
-	return ctx, func() {
-		w.cancel(nil)
-		r.opts.Metrics.LongPolls.Dec()
-		r.watches.mu.Lock()
-		defer r.watches.mu.Unlock()
-		delete(r.watches.all, w)
-	}
+	return ctx, w
 }
+
+// Recheck judges the token again, before the poll's reply is delivered. The
+// errors are those of Check.
+func (w *Watch) Recheck(ctx context.Context) error {
+	if w.inDoubt() {
+		if err := w.settleDoubt(ctx); err != nil {
+			return err
+		}
+	}
+	_, err := w.registry.Recognise(ctx, w.caller.Token)
+	return err
+}
+
+// Stop ends the watch and its context.
+func (w *Watch) Stop() {
+	w.cancel(nil)
+	w.registry.opts.Metrics.LongPolls.Dec()
+	w.registry.watches.mu.Lock()
+	defer w.registry.watches.mu.Unlock()
+	delete(w.registry.watches.all, w)
+}
+
+func (w *Watch) hasDevice() bool { return w.caller.HasDevice() }
 
 // EndWatches ends every watched context, now and from now on, with ErrShuttingDown.
 func (r *Registry) EndWatches() {
@@ -97,7 +123,7 @@ func (r *Registry) checkWatches(ctx context.Context) {
 	_ = readers.Wait()
 }
 
-func (r *Registry) checkWatch(ctx context.Context, w *watch, revision string) error {
+func (r *Registry) checkWatch(ctx context.Context, w *Watch, revision string) error {
 	record, err := r.store.Token(ctx, w.caller.Token.Fingerprint())
 	if err != nil {
 		return err
@@ -109,17 +135,26 @@ func (r *Registry) checkWatch(ctx context.Context, w *watch, revision string) er
 	return nil
 }
 
-func (ws *watches) byShard() map[Shard][]*watch {
-	ws.mu.Lock()
-	all := slices.Collect(maps.Keys(ws.all))
-	ws.mu.Unlock()
-
-	byShard := map[Shard][]*watch{}
-	for _, w := range all {
-		if w.caller.HasDevice() {
-			shard := ShardOf(w.caller.User)
-			byShard[shard] = append(byShard[shard], w)
-		}
+func (ws *watches) byShard() map[Shard][]*Watch {
+	byShard := map[Shard][]*Watch{}
+	for _, w := range ws.pick(math.MaxInt, (*Watch).hasDevice) {
+		shard := ShardOf(w.caller.User)
+		byShard[shard] = append(byShard[shard], w)
 	}
 	return byShard
+}
+
+// pick returns up to limit of the watches that match, in no order.
+func (ws *watches) pick(limit int, match func(*Watch) bool) (picked []*Watch) {
+	ws.mu.Lock()
+	defer ws.mu.Unlock()
+	for w := range ws.all {
+		if len(picked) == limit {
+			break
+		}
+		if match(w) {
+			picked = append(picked, w)
+		}
+	}
+	return picked
 }

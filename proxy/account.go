@@ -17,7 +17,8 @@ func (x *exchange) changePassword() error {
 		return err
 	}
 	auth := body.Object.Object("auth")
-	byMail := strings.HasSuffix(x.r.URL.Path, "/requestToken") || auth.Has("type") && auth.String("type") != passwordStage
+	asksForMail := strings.HasSuffix(x.r.URL.Path, "/requestToken")
+	byMail := asksForMail || auth.Has("type") && auth.String("type") != passwordStage
 	if x.dropped != nil && !byMail {
 		return x.dropped
 	}
@@ -26,6 +27,9 @@ func (x *exchange) changePassword() error {
 		return err
 	}
 	return x.intercept(body.bytes(), onSuccess(func(ctx context.Context) (err error) {
+		if auth != nil && auth.String("type") != passwordStage && (!asksForMail || !x.dialect.Devices) {
+			x.registry.AnnounceReset(ctx)
+		}
 		switch {
 		case actor.User == "":
 			// A reset by e-mail names nobody. Its tokens are found dead when next used or listed.

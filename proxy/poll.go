@@ -13,9 +13,9 @@ import (
 // poll begins, and then deliver what happens after a logout. So the poll is cut
 // when its token ends, and the token is read again once the reply is here.
 func (x *exchange) longPoll() error {
-	ctx, stop := x.registry.Watch(x.r.Context(), x.caller)
-	defer stop()
-	err := x.send(x.r.WithContext(ctx), x.recheck)
+	ctx, watch := x.registry.Watch(x.r.Context(), x.caller)
+	defer watch.Stop()
+	err := x.send(x.r.WithContext(ctx), func(res *http.Response) error { return x.recheck(watch, res) })
 	if err == nil {
 		return nil
 	}
@@ -30,7 +30,7 @@ func (x *exchange) longPoll() error {
 	return err
 }
 
-func (x *exchange) recheck(res *http.Response) error {
+func (x *exchange) recheck(watch *devices.Watch, res *http.Response) error {
 	if x.caller.Standing == devices.Anonymous || x.caller.Standing == devices.OfAppservice {
 		return nil
 	}
@@ -43,6 +43,5 @@ func (x *exchange) recheck(res *http.Response) error {
 		}
 		unread(res, first[:n])
 	}
-	_, err := x.registry.Recognise(x.r.Context(), x.caller.Token)
-	return err
+	return watch.Recheck(x.r.Context())
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"devicegate/e2e/harness"
@@ -45,6 +46,40 @@ func TestWaitingPollIsCutHoweverItsTokenEnds(t *testing.T) {
 
 func TestWaitingPollIsCutByAnotherReplica(t *testing.T) {
 	onTwoReplicas(t, expectPollsCut)
+}
+
+func TestEmailResetCutsThatUsersPollsOnAnyReplicaAndNoOthers(t *testing.T) {
+	onTwoReplicas(t, func(t *testing.T, polled, ending *site) {
+		poll := polled.beginPoll(t.Context(), t, "r0/sync", ending.login(t, alice, "STOLEN").Token)
+		ending.resetAlicesPasswordByEmail(t, "")
+		expectUnknownToken(t, poll.await(t, slack), false)
+
+		poll = polled.beginPoll(t.Context(), t, "r0/sync", ending.login(t, bob, "PHONE").Token)
+		ending.resetAlicesPasswordByEmail(t, "")
+		ending.homeserver.Notify(bob, "still here")
+		poll.await(t, slack).Expect(t, http.StatusOK)
+	})
+}
+
+func TestPollDeliversNothingAfterAnEmailResetThatItHasYetToBeCutFor(t *testing.T) {
+	onLegacy(t, func(t *testing.T, s *site) {
+		poll := s.beginPoll(t.Context(), t, "r0/sync", s.login(t, alice, "STOLEN").Token)
+		// The first question about the token hangs, so only the check of the reply can stop it.
+		var asked atomic.Bool
+		s.homeserver.Wrap(func(next http.Handler) http.Handler {
+			return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if strings.Contains(r.URL.Path, "pushrules") && !asked.Swap(true) {
+					<-r.Context().Done()
+					return
+				}
+				next.ServeHTTP(w, r)
+			})
+		})
+		s.resetAlicesPasswordByEmail(t, "")
+		harness.Eventually(t, "the gate asks about the token", asked.Load)
+		s.homeserver.Notify(alice, afterRevocation)
+		expectUnknownToken(t, poll.await(t, slack), false)
+	})
 }
 
 func TestPollOfASupersededTokenDeliversNothingOnALateServer(t *testing.T) {
