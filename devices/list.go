@@ -16,13 +16,18 @@ func (r *Registry) Devices(ctx context.Context, user string) ([]Device, error) {
 	return all, err
 }
 
-// Device returns one device, or ErrNoDevice.
+// Device returns one device, or ErrNoDevice. Its last-seen data may lag.
 func (r *Registry) Device(ctx context.Context, user, id string) (Device, error) {
 	if len(id) > maxFieldSize {
 		return Device{}, ErrNoDevice
 	}
-	r.flushSightingsOf(user)
 	return r.store.Device(ctx, user, id)
+}
+
+// DeviceToShow is Device with this replica's latest sightings, which costs a write.
+func (r *Registry) DeviceToShow(ctx context.Context, user, id string) (Device, error) {
+	r.flushSightingsOf(user)
+	return r.Device(ctx, user, id)
 }
 
 // Rename sets a device's display name, or returns ErrNoDevice.

@@ -75,7 +75,11 @@ func (x *exchange) getDevice() error {
 	if err != nil {
 		return err
 	}
-	return x.replyWithDevice(actor.User, func(d devices.Device) any { return viewOf(d) })
+	d, err := x.registry.DeviceToShow(x.r.Context(), actor.User, x.argument)
+	if err != nil {
+		return err
+	}
+	return x.reply(viewOf(d))
 }
 
 func (x *exchange) renameDevice() error {
@@ -98,10 +102,12 @@ func (x *exchange) renameDevice() error {
 	if err != nil {
 		return err
 	}
-	if !given {
-		return x.replyWithDevice(actor.User, func(devices.Device) any { return matrix.Object{} })
+	if given {
+		err = x.registry.Rename(x.r.Context(), actor.User, x.argument, name, actor.Because(devices.CauseRename))
+	} else {
+		_, err = x.registry.Device(x.r.Context(), actor.User, x.argument)
 	}
-	if err := x.registry.Rename(x.r.Context(), actor.User, x.argument, name, actor.Because(devices.CauseRename)); err != nil {
+	if err != nil {
 		return err
 	}
 	return x.reply(matrix.Object{})
@@ -115,14 +121,6 @@ func (x *exchange) refuseMethod() error {
 		return x.forward()
 	}
 	return matrix.Errorf(http.StatusMethodNotAllowed, "M_UNRECOGNIZED", "This route does not take that method.")
-}
-
-func (x *exchange) replyWithDevice(user string, view func(devices.Device) any) error {
-	d, err := x.registry.Device(x.r.Context(), user, x.argument)
-	if err != nil {
-		return err
-	}
-	return x.reply(view(d))
 }
 
 // ownsNamedDevice reports whether the device in the path is ours to answer for:

@@ -69,7 +69,7 @@ func (h *Handler) listDevices(_ http.ResponseWriter, r *http.Request, user strin
 }
 
 func (h *Handler) getDevice(_ http.ResponseWriter, r *http.Request, user string) (any, error) {
-	d, err := h.registry.Device(r.Context(), user, r.PathValue("id"))
+	d, err := h.registry.DeviceToShow(r.Context(), user, r.PathValue("id"))
 	return viewOf(d), err
 }
 
