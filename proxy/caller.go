@@ -33,11 +33,15 @@ func (x *exchange) actingUser() (devices.Caller, error) {
 }
 
 func (x *exchange) identifyDeviceless() (devices.Identity, error) {
-	var masquerade string
-	for masquerade = range tokens.Arguments(x.r.URL.RawQuery, "user_id") {
-		break // the first one counts
+	return x.homeserver.IdentifyAs(x.r.Context(), x.caller.Token, x.parameter("user_id"))
+}
+
+// parameter reads the query as the homeserver does: the first value counts.
+func (x *exchange) parameter(key string) string {
+	for value := range tokens.Arguments(x.r.URL.RawQuery, key) {
+		return value
 	}
-	return x.homeserver.IdentifyAs(x.r.Context(), x.caller.Token, masquerade)
+	return ""
 }
 
 // authenticate is for requests that we answer ourselves. The homeserver will not

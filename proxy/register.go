@@ -68,10 +68,7 @@ func (x *exchange) readRegistration() (body *document, reg devices.Registration,
 }
 
 func (x *exchange) registersGuest() bool {
-	for kind := range tokens.Arguments(x.r.URL.RawQuery, "kind") {
-		return kind == "guest" && !strings.HasPrefix(x.r.URL.Path, "/_matrix/client/api/v1/")
-	}
-	return false
+	return x.parameter("kind") == "guest" && !strings.HasPrefix(x.r.URL.Path, "/_matrix/client/api/v1/")
 }
 
 // resumeRegistration joins what this step asks to what earlier ones did.

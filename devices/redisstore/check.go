@@ -60,10 +60,7 @@ func (s *Store) sharedGet(ctx context.Context, key, field string, deadline time.
 	command := redis.NewStringCmd(ctx, "hget", key, field)
 	reader.Do(sharedRead{command, deadline})
 	value, err := command.Result()
-	if errors.Is(err, redis.Nil) {
-		return "", nil
-	}
-	return value, err
+	return value, withoutNil(err)
 }
 
 // readerFor keeps a pipeline for each cluster master, so that one that hangs

@@ -9,7 +9,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 
 	"devicegate/e2e/harness"
@@ -42,7 +41,7 @@ func tool(t *testing.T, name string, args ...string) *exec.Cmd {
 	}
 	command := exec.Command(name, args...)
 	command.Dir, command.Env = harness.Root(t), os.Environ()
-	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	command.SysProcAttr = harness.DieWithParent()
 	return command
 }
 

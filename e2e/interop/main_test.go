@@ -6,7 +6,6 @@ package interop
 
 import (
 	"os/exec"
-	"syscall"
 	"testing"
 
 	"devicegate/e2e/harness"
@@ -38,7 +37,7 @@ func tool(t *testing.T, name string, args ...string) *exec.Cmd {
 	}
 	command := exec.CommandContext(t.Context(), name, args...)
 	command.Env = []string{"HOME=" + t.TempDir()}
-	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	command.SysProcAttr = harness.DieWithParent()
 	return command
 }
 

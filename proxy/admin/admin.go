@@ -2,7 +2,6 @@
 package admin
 
 import (
-	"crypto/sha256"
 	"crypto/subtle"
 	"fmt"
 	"net/http"
@@ -107,7 +106,7 @@ func (h *Handler) authorise(r *http.Request) error {
 		return matrix.Errorf(http.StatusUnauthorized, "M_MISSING_TOKEN", "This request needs the admin token.")
 	}
 	// Digests, so that the time taken does not show the length either.
-	got, want := given.Fingerprint(), sha256.Sum256([]byte(h.token))
+	got, want := given.Fingerprint(), tokens.New(string(h.token)).Fingerprint()
 	if subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
 		return matrix.Errorf(http.StatusUnauthorized, "M_UNKNOWN_TOKEN", "That is not this process's DEVICEGATE_ADMIN_TOKEN.")
 	}
